@@ -1,0 +1,3 @@
+from dsgelang.cli import main
+
+main(prog_name="dsgelang")

@@ -1,0 +1,1 @@
+"""What a solved model implies: responses, moments, simulations, decompositions."""

@@ -1,0 +1,161 @@
+"""The command line. Each command imports what it needs, so that the others start quickly."""
+
+import shutil
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dsgelang.errors import ModelError, fault, suggestion
+from dsgelang.resources import bundled
+from dsgelang.version import __version__
+
+if TYPE_CHECKING:
+    from dsgelang.commands.program import Program
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except ModelError as error:
+            from dsgelang.output.terminal import printable
+
+            click.secho(printable(str(error)), fg="red", err=True)
+            sys.exit(1)
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. The results folder holds what was finished.", err=True)
+            sys.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="dsgelang")
+def main() -> None:
+    """Solve and estimate Dynare-style .mod files."""
+
+
+def _model_arguments(command: Callable[..., None]) -> Callable[..., None]:
+    folder = click.Path(exists=True, file_okay=False, path_type=Path)
+    command = click.option(
+        "-I", "includes", multiple=True, type=folder, help="A folder in which @#include also looks."
+    )(command)
+    command = click.option("-D", "defines", multiple=True, metavar="NAME=VALUE", help="Define a macro variable.")(
+        command
+    )
+    return click.argument("model", type=click.Path(exists=True, dir_okay=False, path_type=Path))(command)
+
+
+def _read(model: Path, defines: Iterable[str], includes: Iterable[Path], quiet: bool = False) -> "Program":
+    from dsgelang.commands.program import Program
+    from dsgelang.output.terminal import Reporter, Terminal
+
+    values = {name: value or "1" for name, _, value in (define.partition("=") for define in defines)}
+    return Program.read(model, values, list(includes), Reporter() if quiet else Terminal())
+
+
+@main.command()
+@_model_arguments
+@click.option(
+    "--output", type=click.Path(file_okay=False, path_type=Path), help="Results folder.  [default: MODEL_results]"
+)
+@click.option(
+    "--set", "settings", multiple=True, metavar="COMMAND.OPTION=VALUE", help="Override an option of the file."
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of all random numbers.")
+@click.option("--jobs", type=click.IntRange(min=1), help="Threads to use.  [default: all cores]")
+@click.option("--no-report", is_flag=True, help="Do not write report.html.")
+def run(
+    model: Path,
+    defines: tuple[str, ...],
+    includes: tuple[Path, ...],
+    output: Path | None,
+    settings: tuple[str, ...],
+    seed: int,
+    jobs: int | None,
+    no_report: bool,
+) -> None:
+    """Run the commands of a model file."""
+    from dataclasses import replace
+
+    from dsgelang.commands.program import read_overrides
+    from dsgelang.commands.runner import RunSettings, default_output, run_program
+    from dsgelang.output.terminal import Terminal
+
+    if malformed := [setting for setting in settings if "." not in setting.partition("=")[0] or "=" not in setting]:
+        raise click.UsageError(
+            f"--set takes COMMAND.OPTION=VALUE, such as estimation.mh_replic=0, not '{malformed[0]}'."
+        )
+    try:
+        overrides = read_overrides(dict(setting.split("=", 1) for setting in settings))
+    except ModelError as error:
+        raise click.UsageError("\n".join(f"--set: {p.cause}. {p.remedy}" for p in error.problems)) from None
+    program = replace(_read(model, defines, includes), overrides=overrides)
+    output = output or default_output(model)
+    run_program(program, RunSettings(output, seed, jobs, not no_report), Terminal())
+    click.echo(f"\nResults: {output if no_report else output / 'report.html'}")
+
+
+@main.command()
+@_model_arguments
+def check(model: Path, defines: tuple[str, ...], includes: tuple[Path, ...]) -> None:
+    """List every error that can be found without computing."""
+    from dsgelang.output.terminal import Terminal
+
+    program = _read(model, defines, includes)
+    if problems := program.problems(Terminal(), strict=True):
+        raise ModelError(*problems)
+    sizes = f"{len(program.model.variables)} variables, {len(program.model.shocks)} shocks"
+    click.echo(f"{model}: no errors found ({sizes}, {len(program.model.parameters)} parameters).")
+
+
+@main.command(name="compile")
+@_model_arguments
+@click.option(
+    "--order", type=click.IntRange(1, 2), help="Order of the derivatives.  [default: as the file's commands need]"
+)
+def compile_(model: Path, defines: tuple[str, ...], includes: tuple[Path, ...], order: int | None) -> None:
+    """Print the Python module that is emitted for a model."""
+    from dsgelang.codegen.cache import module_path
+
+    program = _read(model, defines, includes, quiet=True)
+    if program.model_problems:
+        raise ModelError(*program.model_problems)
+    if not program.model.equations:
+        raise fault(f"{model} has no equations", "Add a block 'model; ... end;'.")
+    click.echo(module_path(program.model, order or program.highest_order()).read_text("utf-8"), nl=False)
+
+
+@main.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the bundled models, or copy one and its data here."""
+    models = {path.stem: path for path in sorted(bundled("modfiles").glob("*.mod"))}
+    if name is None:
+        for stem, path in models.items():
+            click.echo(f"{stem:16}{path.read_text('utf-8').splitlines()[0].lstrip('/ ')}")
+        return
+    model = models.get(name.removesuffix(".mod"))
+    if model is None:
+        raise click.UsageError(
+            f"There is no example '{name}'. {suggestion(name, models)}They are: {', '.join(models)}."
+        )
+    files = [
+        model,
+        *(path for path in sorted(model.parent.glob("*.csv")) if f"'{path.name}'" in model.read_text("utf-8")),
+    ]
+    try:
+        for file in files:
+            if Path(file.name).exists() and Path(file.name).read_bytes() != file.read_bytes():
+                raise fault(
+                    f"a different {file.name} is already here", "Move it, or copy the example to another folder."
+                )
+        for file in files:
+            if not Path(file.name).exists():
+                shutil.copyfile(file, file.name)
+    except OSError as error:
+        raise fault(
+            f"cannot copy {error.filename}: {error.strerror}", "Change to a folder that you can write to."
+        ) from None
+    click.echo(f"Copied {', '.join(file.name for file in files)}. Now: dsgelang run {model.name}")

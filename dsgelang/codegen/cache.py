@@ -1,0 +1,69 @@
+"""Keeps emitted modules on disk, under a digest of everything that shapes them."""
+
+import hashlib
+import importlib.util
+import sys
+from pathlib import Path
+from types import ModuleType
+
+from filelock import FileLock
+
+from dsgelang.codegen.emit import emit_module
+from dsgelang.model.expressions import ordered_nodes
+from dsgelang.model.model import Model
+from dsgelang.resources import PACKAGE, cache_folder, replacing
+
+_SEAL = "# checksum "
+
+
+def _digest(model: Model, order: int) -> str:
+    """Parameter values and commands are left out, so that changing them compiles nothing."""
+    block = model.steady_state_block.values if model.steady_state_block else None
+    labelled = [
+        *((equation.label, equation.residual) for equation in model.equations + model.static_equations),
+        *((auxiliary.name, auxiliary.steady_state) for auxiliary in model.auxiliaries),
+        *(block or {}).items(),
+        *model.likelihood_terms.items(),
+    ]
+    nodes = ordered_nodes(node for _, node in labelled)
+    description = (
+        [(node.index, node.operator, node.value, [argument.index for argument in node.arguments]) for node in nodes],
+        [(label, node.index) for label, node in labelled],
+        (model.all_variables, model.shocks, model.exogenous, model.parameters, block is None, order),
+    )
+    digest = hashlib.sha256(repr(description).encode())
+    for source in sorted([*(PACKAGE / "codegen").glob("*.py"), *(PACKAGE / "model").glob("*.py")]):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:24]
+
+
+def _sealed(source: str) -> str:
+    return f"{source}{_SEAL}{hashlib.sha256(source.encode()).hexdigest()}\n"
+
+
+def _is_intact(path: Path) -> bool:
+    text = path.read_text("utf-8", errors="replace") if path.is_file() else ""
+    return text == _sealed(text.rpartition(_SEAL)[0])
+
+
+def module_path(model: Model, order: int) -> Path:
+    """The emitted module's file, written now if it is missing or damaged."""
+    path = cache_folder("models") / f"model_{_digest(model, order)}.py"
+    if not _is_intact(path):
+        # One writer only: Numba takes a rewritten file for a changed one, and would compile it again.
+        with FileLock(path.with_suffix(".lock")):
+            if not _is_intact(path):
+                with replacing(path) as scratch:
+                    scratch.write_text(_sealed(emit_module(model, order)), "utf-8")
+    return path
+
+
+def load_module(model: Model, order: int) -> ModuleType:
+    path = module_path(model, order)
+    name = f"dsgelang_{path.stem}"
+    specification = importlib.util.spec_from_file_location(name, path)
+    assert specification and specification.loader
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    sys.modules[name] = module  # Numba finds a cached function's module by name
+    return module

@@ -1,0 +1,149 @@
+"""Writes one Python module for a model. Users' names reach it only in comments."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from dsgelang.codegen.derivatives import Derivative, Differentiator
+from dsgelang.codegen.printer import Output, print_function, safe_comment
+from dsgelang.model.expressions import EXOGENOUS, PARAMETER, STEADY, VARIABLE, Node, leaves, ordered_nodes
+from dsgelang.model.model import Equation, Model
+
+_HEADER = '''"""Written by dsgelang from a model file. Edits are lost.
+
+Every function reads y (variables), x (exogenous) and p (parameters), and fills out. A long one
+comes in parts, all of which must be called. With n variables, auxiliary ones included, the
+dynamic functions take y as four blocks of n, for last period, this period, next period and the
+steady state, and x followed by its steady state. Derivatives are sparse: an _INDEX constant gives
+each one's equation and columns, which count the first three blocks of y and then the shocks.
+"""
+
+import math
+
+import numpy as np'''
+
+
+def _constant(name: str, value: object) -> str:
+    return textwrap.fill(f"{name} = {value!r}", 116, subsequent_indent="    ")
+
+
+def _legend(array: str, names: Sequence[str]) -> str:
+    entries = ", ".join(f"{position}={safe_comment(name)}" for position, name in enumerate(names))
+    return textwrap.fill(f"{array}: {entries or 'none'}", 116, initial_indent="# ", subsequent_indent="#    ")
+
+
+class _Emitter:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.size = len(model.all_variables)
+
+    def indices(self, names: Iterable[str]) -> tuple[int, ...]:
+        return tuple(self.model.positions[name] for name in names)
+
+    def static_slot(self, leaf: Node) -> str:
+        array = {VARIABLE: "y", EXOGENOUS: "x", PARAMETER: "p"}[leaf.operator]
+        return f"{array}[{self.model.positions[leaf.value[0]]}]"
+
+    def dynamic_slot(self, leaf: Node) -> str:
+        name, position = leaf.value[0], self.model.positions[leaf.value[0]]
+        if leaf.operator == VARIABLE:
+            return f"y[{self.column(leaf)}]"
+        if leaf.operator == STEADY and self.model.kind_of(name) == "var":
+            return f"y[{3 * self.size + position}]"
+        return f"x[{len(self.model.exogenous) + position}]" if leaf.operator == STEADY else self.static_slot(leaf)
+
+    def column(self, leaf: Node) -> int:
+        name, lead = leaf.value
+        return self.model.positions[name] + self.size * (lead + 1 if leaf.operator == VARIABLE else 3)
+
+    def column_name(self, column: int) -> str:
+        block, position = divmod(column, self.size)
+        if block > 2:
+            return self.model.exogenous[column - 3 * self.size]
+        return self.model.all_variables[position] + ("(-1)", "", "(+1)")[block]
+
+    def values(self, name: str, purpose: str, values: Iterable[tuple[str, Node]]) -> str:
+        return print_function(name, purpose, [Output(node, label) for label, node in values], self.static_slot)
+
+    def derivatives(self, name: str, equations: Sequence[Equation], derivatives: Sequence[Derivative]) -> str:
+        is_static = name.startswith("static")
+        label = self.model.variables.__getitem__ if is_static else self.column_name
+        outputs = [
+            Output(value, f"{equations[row].label} by {', '.join(map(label, columns))}")
+            for row, columns, value in derivatives
+        ]
+        slot = self.static_slot if is_static else self.dynamic_slot
+        index = tuple((row, *columns) for row, columns, _ in derivatives)
+        function = print_function(name, f"The {name.replace('_', ' ')}.", outputs, slot)
+        return f"{function}\n{_constant(f'{name.upper()}_INDEX', index)}"
+
+    def layout(self) -> list[str]:
+        model = self.model
+        constants = {
+            "DECLARED_VARIABLES": len(model.variables),
+            "VARIABLES": self.size,
+            "SHOCKS": len(model.shocks),
+            "LIKELIHOOD_TERMS": len(model.likelihood_terms),
+            "STATES": self.indices(model.states),
+            "FORWARD": self.indices(model.forward),
+        }
+        legends = [_legend("y", model.all_variables), _legend("x", model.exogenous), _legend("p", model.parameters)]
+        return ["\n".join(legends), "\n".join(_constant(name, value) for name, value in constants.items())]
+
+    def steady_state(self) -> list[str]:
+        model, equations = self.model, self.model.static_equations
+        given = model.steady_state_block.values if model.steady_state_block else {}
+        variables = [name for name in given if model.kind_of(name) == "var"]
+        parameters = [name for name in given if name not in variables]
+        residuals = [equation.residual for equation in equations]
+        columns = {leaf: model.positions[leaf.value[0]] for leaf in leaves(residuals, VARIABLE)}
+        block = self.values(
+            "steady_state_block",
+            "What steady_state_model gives: its variables, then its parameters.",
+            [(name, given[name]) for name in variables + parameters],
+        )
+        constants = {
+            "HAS_STEADY_STATE_BLOCK": model.steady_state_block is not None,
+            "BLOCK_VARIABLES": self.indices(variables),
+            "BLOCK_PARAMETERS": self.indices(parameters),
+        }
+        auxiliaries = [(auxiliary.name, auxiliary.steady_state) for auxiliary in model.auxiliaries]
+        return [
+            "\n".join([block, *(_constant(name, value) for name, value in constants.items())]),
+            self.values("auxiliary_steady_state", "Auxiliary variables at the steady state.", auxiliaries),
+            self.values("static_residuals", "The static residuals.", [(e.label, e.residual) for e in equations]),
+            self.derivatives("static_jacobian", equations, Differentiator(columns).first(residuals)),
+        ]
+
+    def dynamics(self, order: int) -> list[str]:
+        equations = self.model.equations
+        residuals = [equation.residual for equation in equations]
+        moving = [
+            leaf for leaf in leaves(residuals, VARIABLE, EXOGENOUS) if self.model.kind_of(leaf.value[0]) != "varexo_det"
+        ]
+        differentiator = Differentiator({leaf: self.column(leaf) for leaf in moving})
+        jacobian = differentiator.first(residuals)
+        is_linear = set(moving).isdisjoint(ordered_nodes(derivative.value for derivative in jacobian))
+        outputs = [Output(equation.residual, equation.label) for equation in equations]
+        sections = [
+            print_function("dynamic_residuals", "The dynamic residuals.", outputs, self.dynamic_slot),
+            self.derivatives("dynamic_jacobian", equations, jacobian) + "\n" + _constant("IS_LINEAR", is_linear),
+        ]
+        if order >= 2:
+            sections.append(self.derivatives("dynamic_hessian", equations, differentiator.next_order(jacobian)))
+        return sections
+
+    def likelihood_terms(self) -> list[str]:
+        terms = self.model.likelihood_terms
+        return [self.values("likelihood_terms", "Expressions that a likelihood evaluates at each draw.", terms.items())]
+
+
+def emit_module(model: Model, order: int) -> str:
+    emitter = _Emitter(model)
+    sections = [
+        _HEADER,
+        *emitter.layout(),
+        *emitter.steady_state(),
+        *emitter.dynamics(order),
+        *emitter.likelihood_terms(),
+    ]
+    return "\n\n\n".join(sections) + "\n"

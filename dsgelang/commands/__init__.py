@@ -1,0 +1,1 @@
+"""One handler for each statement of a model file, and the session that they share."""

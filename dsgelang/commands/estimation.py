@@ -1,0 +1,183 @@
+"""estimation: evaluate at the start, find the mode, sample, and smooth at the estimate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dsgelang.commands import bands, metropolis, mode_search
+from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, join_to_data, load_sample, smooth_at
+from dsgelang.commands.options import Option, Treatment, text, treated
+from dsgelang.commands.posterior_tables import add_densities
+from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.smoothing import SMOOTHER_OPTIONS, add_smoothed_tables, log_likelihood_of
+from dsgelang.commands.steady import PRINT_OPTIONS
+from dsgelang.commands.stoch_simul import RESPONSE_OPTIONS, check_response_options
+from dsgelang.commands.unknowns import Unknowns, read_unknowns
+from dsgelang.errors import fault, unsupported
+from dsgelang.inference.posterior import Posterior
+from dsgelang.inference.prior_table import log_prior
+from dsgelang.inference.workers import threads
+from dsgelang.model.expressions import PARAMETER, leaves
+from dsgelang.numerics.matrices import Array
+
+_METROPOLIS = "random_walk_metropolis_hastings"
+
+OPTIONS = (
+    *LIKELIHOOD_OPTIONS,
+    *SMOOTHER_OPTIONS,
+    *RESPONSE_OPTIONS,
+    *PRINT_OPTIONS,
+    *mode_search.MODE_OPTIONS,
+    *metropolis.METROPOLIS_OPTIONS,
+    *bands.BAND_OPTIONS,
+    Option("posterior_sampling_method", text, _METROPOLIS),
+    *treated(Treatment.COSMETIC, "plot_priors dirname nointeractive"),
+    *treated(Treatment.REFUSED_IF_SAMPLING, "posterior_sampler_options"),
+    *treated(
+        Treatment.REFUSED,
+        """dsge_var dsge_varlag endogenous_prior number_of_particles resampling resampling_threshold resampling_method
+        proposal_approximation distribution_approximation cpf_weights nonlinear_filter_initialization
+        particle_filter_options""",
+    ),
+)
+
+
+def _warn_of_stale_parameters(session: Session, unknowns: Unknowns) -> None:
+    """Two ways in which a parameter silently fails to follow the draws, in Dynare too."""
+    model, estimated = session.model, set(unknowns.labels)
+    block = model.steady_state_block.values if model.steady_state_block else {}
+    used = {leaf.value[0] for leaf in leaves([*(e.residual for e in model.equations), *block.values()], PARAMETER)}
+    for name, sources in session.calibration.computed_from.items():
+        if name in used - estimated - block.keys() and sources & estimated:
+            cause = (
+                f"{name} was computed from {', '.join(sorted(sources & estimated))}, and will not follow its estimate"
+            )
+            session.warn(cause, f"Define it in the model block, as #{name} = ...;", model.symbols[name].location)
+    if overwritten := sorted(estimated & block.keys()):
+        session.warn(f"steady_state_model overwrites the estimated {', '.join(overwritten)}", "Do one or the other.")
+
+
+def start_estimation(session: Session, call: Call) -> tuple[Unknowns, Fit]:
+    unknowns = read_unknowns(session, call)
+    for entry, value in zip(unknowns.entries, unknowns.start, strict=True):
+        session.calibration.set(entry.target, value)
+    _warn_of_stale_parameters(session, unknowns)
+    fit = join_to_data(session, call, [entry.target for entry in unknowns.entries])
+    fit.values = unknowns.start
+    return unknowns, fit
+
+
+def compiled_posterior(session: Session, unknowns: Unknowns, fit: Fit) -> Posterior:
+    """Checked at the start against the plain filter, which shares no code with it."""
+    expected = log_likelihood_of(fit, smooth_at(session, fit, unknowns.start)[1]) + log_prior(
+        unknowns.prior, unknowns.start
+    )
+    with session.reporter.progress("Loading the compiled model, or compiling it the first time"):
+        from dsgelang.inference.compiled.kalman import kalman_posterior  # imports Numba
+
+        posterior = kalman_posterior(fit.problem, unknowns.prior)
+        found = posterior(unknowns.start)[0]
+    if not np.isfinite(found):
+        raise fault("the likelihood is not finite at the starting values", "Rescale the variables, or start elsewhere.")
+    if abs(found - expected) > 1e-3 + 1e-6 * abs(expected):
+        cause = f"rounding errors matter here: two methods give log posteriors of {found:.6f} and {expected:.6f}"
+        session.warn(cause, "Rescale the variables to similar sizes, or add small measurement errors.")
+    return posterior
+
+
+def _record_height(session: Session, unknowns: Unknowns, log_likelihood: float, values: Array) -> None:
+    posterior = {"log_posterior": log_likelihood + log_prior(unknowns.prior, values)} if unknowns.is_bayesian else {}
+    session.add_values(log_likelihood=log_likelihood, **posterior)
+
+
+def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Array | None:
+    """Leaves the estimate in the fit. Returns the draws (N, k), if any."""
+    session, call, unknowns, fit, posterior, _ = estimation
+    mode = fit.values = mode_search.search_mode(estimation) if call["mode_compute"] else unknowns.start
+    _record_height(session, unknowns, float(posterior.evaluate(mode[None].copy()).log_likelihoods[0]), mode)
+    hessian, covariance = None if call["mode_compute"] else unknowns.hessian, None
+    jumps_by_hessian = samples and call["mcmc_jumping_covariance"] == "hessian"
+    if jumps_by_hessian or (call["cova_compute"] and call["mode_compute"]):
+        hessian, covariance = mode_search.curvature_at(estimation, mode, hessian)
+    else:
+        session.add_table("mode", unknowns.frame(**unknowns.prior_columns(), mode=mode), show=True)
+    if call["mode_check"]:
+        mode_search.add_mode_check(
+            estimation, mode, np.sqrt(covariance.matrix.diagonal()) if covariance else unknowns.spreads / 4
+        )
+    fit.mode, fit.estimates["posterior_mode" if unknowns.is_bayesian else "mle_mode"] = (
+        unknowns.saved(mode, hessian),
+        mode,
+    )
+    if session.folder and call["mode_compute"]:
+        session.folder.store("mode.mat", fit.mode)
+    session.save()
+    if not samples:
+        return None
+    proposal = covariance if covariance and jumps_by_hessian else metropolis.chosen_covariance(estimation)
+    draws = metropolis.run_metropolis(estimation, mode, proposal).reshape(-1, len(mode))
+    fit.estimates |= {"posterior_mean": draws.mean(axis=0), "posterior_median": np.median(draws, axis=0)}
+    if posterior(draws.mean(axis=0))[1]:
+        session.warn("the model has no solution at the posterior mean", "The mode is used from here on.")
+    else:
+        fit.values = fit.estimates["posterior_mean"]
+    session.save()
+    return draws
+
+
+def _check_sampling(session: Session, call: Call) -> None:
+    for option in OPTIONS:
+        if option.treatment == Treatment.REFUSED_IF_SAMPLING and call[option.name]:
+            raise unsupported(f"the option {option.name} of estimation", call[option.name])
+    if call["posterior_sampling_method"] != _METROPOLIS:
+        raise unsupported(
+            f"posterior_sampling_method='{call['posterior_sampling_method']}'", remedy=f"Use '{_METROPOLIS}'."
+        )
+    for block in session.restrictions:
+        raise unsupported(f"estimation under {block.name}", block.location)
+
+
+def _check(session: Session, call: Call) -> None:
+    check_response_options(session, call)
+    load_sample(session, call)
+    if read_unknowns(session, call, dry=True).is_bayesian and call["mh_replic"]:
+        _check_sampling(session, call)
+
+
+def _estimation(session: Session, call: Call) -> None:
+    if call["consider_only_observed"] and not call.statement.arguments:
+        call = replace(call, variables=session.model.observables)
+    session.remembered["order"] = call["order"]  # a later stoch_simul takes it as its default
+    unknowns, fit = start_estimation(session, call)
+    samples = unknowns.is_bayesian and call["mh_replic"] > 0
+    only_evaluates = not (unknowns.entries and (samples or call["mode_compute"]))
+    for block in session.restrictions if only_evaluates else ():
+        session.note(f"The restrictions in {block.name} are not checked.")
+    bounds = {"lower": unknowns.prior.lower, "upper": unknowns.prior.upper}
+    session.add_table("priors", unknowns.frame(**unknowns.prior_columns(), start=unknowns.start, **bounds))
+    if unknowns.is_bayesian:
+        add_densities(session, unknowns, None)
+        fit.estimates["prior_mean"] = np.array([entry.prior.mean for entry in unknowns.entries if entry.prior])
+
+    draws = None
+    if only_evaluates:
+        fit.estimates["posterior_mode" if unknowns.is_bayesian else "mle_mode"] = unknowns.start
+    else:
+        posterior = compiled_posterior(session, unknowns, fit)
+        with threads(session.jobs) as workers:
+            draws = _search_and_sample(
+                mode_search.Estimation(session, call, unknowns, fit, posterior, workers), samples
+            )
+    session.fit = fit
+    for target, value in zip(fit.targets, fit.values, strict=True):
+        session.calibration.set(target, value)
+    space, smoothed = add_smoothed_tables(session, call, fit)
+    if only_evaluates:
+        _record_height(session, unknowns, log_likelihood_of(fit, smoothed), fit.values)
+    if draws is not None:
+        bands.add_posterior_bands(session, call, fit, draws)
+    elif call["forecast"]:
+        bands.add_point_forecast(session, call, fit, space, smoothed)
+
+
+COMMANDS = (CommandSpec("estimation", _estimation, OPTIONS, computes=True, check=_check),)

@@ -1,0 +1,177 @@
+"""From a command's options to an estimation problem: the data, how they are observed, and how the filter starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsgelang.commands import solving
+from dsgelang.commands.calibration import Target
+from dsgelang.commands.options import Option, Treatment, choice, flag, integer, row_or_date, text, treated
+from dsgelang.commands.session import Call, Session
+from dsgelang.data.files import DATA_SUFFIXES, find_file, read_series, series_from_frame
+from dsgelang.data.mode_files import SavedMode
+from dsgelang.data.sample import Sample, select_sample
+from dsgelang.errors import fault, unsupported
+from dsgelang.filters.kalman import Smoothed, smooth
+from dsgelang.filters.state_space import Start, StateSpace
+from dsgelang.inference.placement import Placement, Role
+from dsgelang.inference.problem import Observations, Problem
+from dsgelang.model.model import INITIAL_STATE_OF, TREND_OF
+from dsgelang.numerics.matrices import UNIT_ROOT, Array, split_unit_roots
+from dsgelang.numerics.status import MEANINGS
+from dsgelang.solvers.first_order import DEFAULT_CRITERION
+from dsgelang.solvers.rule import DecisionRule
+
+LIKELIHOOD_OPTIONS = (
+    Option("datafile", text),
+    Option("xls_sheet", text),
+    Option("xls_range", text),
+    Option("first_obs", row_or_date),
+    Option("last_obs", row_or_date),
+    Option("nobs", integer(1)),
+    Option("presample", integer(0), 0),
+    Option("prefilter", flag, False),
+    Option("loglinear", flag, False),
+    Option("logdata", flag, False),
+    Option("lik_init", integer(1, 5)),
+    Option("diffuse_filter", flag, False),
+    Option("order", integer(1, 10), 1, lasting=False),
+    Option("filter_algorithm", choice("kalman")),
+    Option("solution", choice("perturbation")),
+    *solving.SOLVER_OPTIONS,
+    *treated(
+        Treatment.COSMETIC,
+        """kalman_algo lik_algo fast_kalman_filter kalman_tol diffuse_kalman_tol riccati_tol smoother_redux
+        use_univariate_filters_if_singularity_is_detected keep_kalman_algo_if_singularity_is_detected
+        rescale_prediction_error_covariance no_init_estimation_check_first_obs selected_variables_only""",
+    ),
+    *treated(Treatment.REFUSED, "heteroskedastic_filter conditional_likelihood"),
+)
+
+_STARTS = {
+    Start.STATIONARY: "the stationary distribution",
+    Start.WIDE: "a variance of 10",
+    Start.DIFFUSE: "an exact diffuse prior on the unit roots",
+    Start.RICCATI: "the fixed point of the Riccati equation",
+    Start.WIDE_WHERE_NONSTATIONARY: "a variance of 10 for variables with a unit root",
+}
+
+
+@dataclass
+class Fit:
+    """A model joined to its data."""
+
+    problem: Problem
+    sample: Sample
+    targets: Sequence[Target]  # what the vectors below, and the problem's, hold
+    values: Array  # the estimate in force
+    estimates: dict[str, Array] = field(default_factory=dict)  # by the names that parameter_set takes
+    mode: SavedMode | None = None
+
+
+def load_sample(session: Session, call: Call) -> Sample:
+    observables = session.model.observables
+    if not observables:
+        raise fault("no variable is observed", "List the observed variables, as in 'varobs y pi;'.")
+    if call.data is not None:
+        frame = series_from_frame(call.data, observables)
+    elif call["datafile"]:
+        path = find_file(session.workspace.folder, call["datafile"], DATA_SUFFIXES)
+        frame = read_series(path, observables, call["xls_sheet"], call["xls_range"])
+    else:
+        raise fault(f"{call.statement.name} has no data", "Add the option datafile='data.csv'.")
+    sample = select_sample(
+        frame, call["first_obs"], call["last_obs"], call["nobs"], call["loglinear"] and not call["logdata"]
+    )
+    if call["presample"] >= len(sample.frame):
+        raise fault(f"presample={call['presample']} leaves none of the {len(sample.frame)} periods", "Lower it.")
+    return sample
+
+
+def _placement(session: Session, targets: Sequence[Target]) -> Placement:
+    model = session.model
+    noisy = model.shocks + model.observables
+    solving.covariance_of(session, noisy)
+    roles = {"parameter": Role.PARAMETER, "stderr": Role.STDERR, "corr": Role.CORRELATION}
+    rows = []
+    for kind, *names in targets:
+        places = [model.positions[name] if kind == "parameter" else noisy.index(name) for name in names]
+        rows.append((roles[kind], places[0], places[-1]))
+    parameters = session.calibration.point().parameters
+    return Placement(np.array(rows, dtype=np.int64).reshape(-1, 3), parameters, *session.calibration.noise(noisy))
+
+
+def _start(call: Call, rule: DecisionRule) -> Start:
+    unit_roots = split_unit_roots(rule.transition)[0].shape[1]
+    if call["diffuse_filter"] or (unit_roots and call["lik_init"] is None):
+        return Start.DIFFUSE
+    if unit_roots and call["lik_init"] == Start.STATIONARY:
+        cause = f"lik_init=1 needs a stationary model, and this one has {unit_roots} unit roots"
+        raise fault(cause, "Remove lik_init, and the exact diffuse filter is used.")
+    return Start(call["lik_init"] or Start.STATIONARY)
+
+
+def _observations(session: Session, call: Call, sample: Sample, start: Start, logged: Array) -> Observations:
+    model = session.model
+
+    def terms(label: str, names: Sequence[str]) -> Array:
+        return np.array([model.term_position(label.format(name)) for name in names], dtype=np.int64)
+
+    times = sample.first_row + np.arange(len(sample.frame), dtype=float)
+    return Observations(
+        data=np.array(sample.frame, dtype=float, order="C"),
+        observed=np.array([model.positions[name] for name in model.observables], dtype=np.int64),
+        presample=call["presample"],
+        start=int(start),
+        logged=logged,
+        means=np.array(sample.frame.mean().fillna(0) if call["prefilter"] else [], dtype=float),
+        trend_terms=terms(TREND_OF, model.observables),
+        trend_times=times - times.mean() if call["prefilter"] else times,
+        initial_terms=terms(INITIAL_STATE_OF, model.states),
+    )
+
+
+def join_to_data(session: Session, call: Call, targets: Sequence[Target]) -> Fit:
+    """At the session's current values, which must give a solution."""
+    sample = load_sample(session, call)
+    if call["order"] > 1 and not session.system().is_linear:
+        raise unsupported(f"a likelihood at order={call['order']}", remedy="Use order=1.")
+    session.note(f"Data: {sample.describe()}.")
+    values = np.array([session.calibration.get(target) for target in targets], dtype=float)
+    placement = _placement(session, targets)
+    point = solving.steady_state(session)
+    criterion = call["qz_criterium"] or DEFAULT_CRITERION
+    rule = solving.decision_rule(session, point, criterion)
+    start = _start(call, rule)
+    session.note(f"Filter: Kalman, starting from {_STARTS[start]}.")
+    observations = _observations(
+        session, call, sample, start, solving.logged_variables(session, point, call["loglinear"])
+    )
+    criterion = min(criterion, UNIT_ROOT) if start == Start.STATIONARY else criterion
+    problem = Problem(
+        session.system(), point, rule, solving.steady_state_settings(session), criterion, placement, observations
+    )
+    return Fit(problem, sample, targets, values)
+
+
+def smooth_at(session: Session, fit: Fit, values: Array) -> tuple[StateSpace, Smoothed]:
+    status, space = fit.problem.state_space(values)
+    if space is None:
+        remedy = "Check that every parameter in observation_trends and filter_initial_state has a value."
+        raise fault(f"there is no likelihood at these parameter values: {MEANINGS[status]}", remedy)
+    smoothed = smooth(space, fit.problem.observations.data)
+    if smoothed.dependent:
+        period, position = smoothed.dependent
+        observables = session.model.observables
+        known = f"{', '.join(observables[:position])} and " if position else ""
+        noises = np.count_nonzero(space.shock_covariance.diagonal()) + np.count_nonzero(
+            space.error_covariance.diagonal()
+        )
+        cause = (
+            f"stochastic singularity: in {fit.sample.name_of(period)} the model fixes {observables[position]} exactly, given "
+            f"{known}earlier data, and the data disagree. There are {len(observables)} observables, and {noises} shocks "
+            "and measurement errors with a variance"
+        )
+        raise fault(cause, "Add a shock or a measurement error, or observe fewer variables.")
+    return space, smoothed

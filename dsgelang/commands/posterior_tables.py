@@ -1,0 +1,65 @@
+"""Tables that describe the draws of the parameters, from any sampler."""
+
+import numpy as np
+import pandas as pd
+
+from dsgelang.commands.mode_search import Estimation
+from dsgelang.commands.session import Session
+from dsgelang.commands.tables import table
+from dsgelang.commands.unknowns import Unknowns
+from dsgelang.inference import summaries
+from dsgelang.inference.prior_table import prior_density
+from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.status import MEANINGS, Status
+
+_DENSITY_POINTS = 300
+_POOR_R_HAT, _POOR_SAMPLE_SIZE = 1.05, 100
+
+
+def add_densities(session: Session, unknowns: Unknowns, draws: Array | None) -> None:
+    """Each prior, and its posterior if there are draws (N, k), over the bulk of both."""
+    curves = []
+    for k, entry in enumerate(unknowns.entries):
+        assert entry.prior
+        low, high = entry.prior.quantile(np.array([0.005, 0.995 if entry.prior.std < np.inf else 0.95]))
+        if draws is not None:
+            first, last = np.quantile(draws[:, k], [0.0005, 0.9995])
+            reach = (last - first) or (high - low)
+            # Keep a narrow posterior visible beside a wide prior.
+            low = np.clip(low, first - 4 * reach, first - reach / 5)
+            high = np.clip(high, last + reach / 5, last + 4 * reach)
+        lower, upper = unknowns.prior.lower[k], unknowns.prior.upper[k]
+        low, high = (lower, upper) if max(low, lower) >= min(high, upper) else (max(low, lower), min(high, upper))
+        points = np.linspace(low, min(high, low + 1e100), _DENSITY_POINTS)
+        posterior = [] if draws is None else [summaries.smoothed_density(draws[:, k], points)]
+        curves.append(np.column_stack([points, prior_density(entry.prior, points), *posterior]))
+    keys = {"parameter": unknowns.labels, "point": range(1, _DENSITY_POINTS + 1)}
+    session.add_table("densities", table(np.array(curves), keys, ["value", "prior", "posterior"][: curves[0].shape[1]]))
+
+
+def add_posterior_tables(estimation: Estimation, chains: Array, statuses: Array) -> None:
+    """`chains` is (chains, draws, k); `statuses` counts the proposals by their Status."""
+    session, unknowns = estimation.session, estimation.unknowns
+    draws, by_parameter = chains.reshape(-1, chains.shape[2]), np.moveaxis(chains, 2, 0)
+    low, high = summaries.highest_density_interval(draws, estimation.call["mh_conf_sig"])
+    summary = unknowns.frame(
+        **unknowns.prior_columns(),
+        mean=draws.mean(axis=0),
+        std=draws.std(axis=0),
+        median=np.median(draws, axis=0),
+        hpd_low=low,
+        hpd_high=high,
+        ess=[summaries.effective_size(each) for each in by_parameter],
+        r_hat=[summaries.r_hat(each) for each in by_parameter],
+    )
+    session.add_table("posterior", summary, show=True)
+    doubtful = summary.index[~((summary["r_hat"] < _POOR_R_HAT) & (summary["ess"] > _POOR_SAMPLE_SIZE))]
+    if len(doubtful):
+        cause = f"R-hat is above {_POOR_R_HAT}, or the effective sample under {_POOR_SAMPLE_SIZE}, for {', '.join(doubtful)}"
+        session.warn(cause, "The chains have not converged: raise mh_replic, and look at the traces in the report.")
+    add_densities(session, unknowns, draws)
+    failed = {MEANINGS[status]: int(statuses[status]) for status in Status if status and statuses[status]}
+    counts = pd.Series(failed, dtype=int).rename_axis("reason")
+    session.add_table(
+        "rejections", pd.DataFrame({"proposals": counts, "percent": 100 * counts / statuses.sum()}), show=True
+    )

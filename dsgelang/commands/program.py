@@ -1,0 +1,171 @@
+"""A model file, from its text to its results: expand, parse, build, check, run."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from dsgelang.commands import native
+from dsgelang.commands.options import Treatment, read_options, resolve
+from dsgelang.commands.registry import COMMANDS, NOT_PRODUCED
+from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.solving import require_calibrated
+from dsgelang.commands.values import assign
+from dsgelang.errors import ModelError, Problem, Problems, fault, located_at, suggestion, unsupported
+from dsgelang.model.build import build_model, require_kind
+from dsgelang.model.model import Model
+from dsgelang.output.results import Step
+from dsgelang.output.terminal import Reporter
+from dsgelang.syntax import tree
+from dsgelang.syntax.keywords import KEYWORDS
+from dsgelang.syntax.macros import expand_macros
+from dsgelang.syntax.parser import parse, parse_command
+
+Overrides = Mapping[str, tuple[tree.Option, ...]]  # by command
+Item = tree.Statement | native.Construct
+
+
+def written_options(command: str, options: Mapping[str, str], origin: str) -> tuple[tree.Option, ...]:
+    """Options given outside a file, as text, checked as they would be inside one."""
+    if command not in KEYWORDS:
+        raise fault(f"there is no command '{command}'", suggestion(command, KEYWORDS))
+    written = parse_command(
+        f"{command}({', '.join(f'{name}={value}' for name, value in options.items())})", origin
+    ).options
+    if command in COMMANDS:
+        read_options(command, COMMANDS[command].options, written)
+    return written
+
+
+def read_overrides(settings: Mapping[str, str]) -> Overrides:
+    """From {'estimation.mh_replic': '0'}."""
+    by_command: dict[str, dict[str, str]] = {}
+    for key, value in settings.items():
+        command, _, option = key.lower().partition(".")
+        by_command.setdefault(command, {})[option] = value
+    return {command: written_options(command, options, "--set") for command, options in by_command.items()}
+
+
+def read_call(session: Session, spec: CommandSpec, statement: tree.Command, data: pd.DataFrame | None = None) -> Call:
+    """Also remembers the options that stay in force for later commands."""
+    problems = Problems()
+    given = {}
+    with problems.gathering():
+        given = read_options(spec.name, spec.options, statement.options)
+    for word in statement.arguments if spec.computes else ():
+        with problems.gathering():
+            require_kind(session.model.symbols, word.text, ["var"], word.location)
+    problems.raise_if_any()
+    options = resolve(spec.options, session.remembered, given)
+    session.remembered |= {
+        option.name: given[option.name] for option in spec.options if option.lasting and option.name in given
+    }
+    variables = tuple(dict.fromkeys(word.text for word in statement.arguments)) or session.model.variables
+    return Call(statement, options, variables, data)
+
+
+def compute(session: Session, spec: CommandSpec, call: Call) -> Step:
+    """Run a command that makes a step. What it had computed before a fault is kept."""
+    step = Step(spec.name, call.statement.location.line)
+    session.results.steps.append(step)
+    session.reporter.heading(f"{spec.name} (line {step.line})")
+    try:
+        if spec.check:
+            spec.check(session, call)
+        if extras := [o.name for o in spec.options if o.treatment == Treatment.NOT_PRODUCED and call[o.name]]:
+            session.note(f"The output of {', '.join(extras)} is not produced.")
+        spec.run(session, call)
+    finally:
+        if not (step.tables or step.values):
+            session.results.steps.pop()
+        session.save()
+    return step
+
+
+@dataclass(frozen=True)
+class Program:
+    file: Path
+    model: Model
+    items: Sequence[Item]
+    model_problems: Sequence[Problem]
+    overrides: Overrides = field(default_factory=dict)
+
+    @classmethod
+    def read(
+        cls, file: Path, defines: Mapping[str, str], include_folders: Sequence[Path], reporter: Reporter
+    ) -> "Program":
+        statements = parse(expand_macros(file, defines, include_folders, reporter.note))
+        problems = Problems()
+        model = build_model(statements, problems)
+        return cls(file, model, list(native.group_constructs(statements)), problems.found)
+
+    def execute(self, session: Session, item: Item, dry: bool = False) -> None:
+        """A dry run sets values, and checks the commands that would compute."""
+        with located_at(item.location):
+            match item:
+                case native.Construct():
+                    native.skip_construct(session, item, [name for name, spec in COMMANDS.items() if spec.computes])
+                case tree.Native():
+                    native.run_native(session, item)
+                case tree.Assignment():
+                    assign(session, item)
+                case tree.Command() if item.name in NOT_PRODUCED:
+                    session.reporter.note(f"Line {item.location.line}: the output of {item.name} is not produced.")
+                case tree.Command():
+                    self._execute_command(
+                        session, replace(item, options=item.options + self.overrides.get(item.name, ())), dry
+                    )
+
+    def _execute_command(self, session: Session, statement: tree.Command, dry: bool) -> None:
+        spec = COMMANDS.get(statement.name)
+        if spec is None:
+            raise unsupported(statement.name, statement.location)
+        call = read_call(session, spec, statement)
+        if not spec.computes:
+            spec.run(session, call)
+        elif session.skipped.obstacle:
+            raise ModelError(session.skipped.needed(None, statement.location))
+        elif not dry:
+            compute(session, spec, call)
+        elif spec.check:
+            spec.check(session, call)
+
+    def highest_order(self) -> int:
+        """Of the derivatives that the file's commands need, at most 2."""
+        session, orders = Session(self.model, self.file, Reporter()), [1]
+        for item in self.items:
+            if isinstance(item, tree.Command) and item.name in COMMANDS:
+                with suppress(ModelError):
+                    orders.append(read_call(session, COMMANDS[item.name], item).options.get("order", 1))
+        return min(max(orders), 2)
+
+    def problems(self, reporter: Reporter, strict: bool = False) -> list[Problem]:
+        """Every fault that can be found without computing. `strict` adds parameters that never get a value."""
+        problems, session = Problems(), Session(self.model, self.file, reporter)
+        problems.found += self.model_problems
+        for item in self.items:
+            with problems.gathering():
+                self.execute(session, item, dry=True)
+        with problems.gathering():
+            if strict and not problems.found:
+                require_calibrated(session)
+        return in_file_order(problems.found)
+
+    def refuse_if_faulty(self, reporter: Reporter) -> None:
+        """So that a misspelt option is not found after a night of sampling."""
+        found = self.problems(Reporter())
+        if self.model_problems or any(not problem.stops_only_there for problem in found):
+            raise ModelError(*found)
+        for problem in found[:1]:
+            reporter.warn(Problem(f"the run will stop early: {problem.cause}", problem.remedy, problem.location))
+
+    def run(self, session: Session) -> None:
+        for item in self.items:
+            self.execute(session, item)
+        native.report_skipped(session)
+
+
+def in_file_order(problems: Iterable[Problem]) -> list[Problem]:
+    return sorted(dict.fromkeys(problems), key=lambda p: (p.location.file, p.location.line) if p.location else ("", 0))

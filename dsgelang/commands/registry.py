@@ -1,0 +1,58 @@
+"""Every command and block that runs. Any other that Dynare has is refused by name."""
+
+from dsgelang.commands import estimated_params, estimation, smoothing, steady, stoch_simul, values
+from dsgelang.commands.options import Option, Treatment, flag, treated
+from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.model.build import DEFINING
+
+_MODEL_OPTIONS = (
+    Option("linear", flag, lasting=False),
+    *treated(
+        Treatment.COSMETIC,
+        """use_dll block bytecode cutoff mfs static_mfs no_static differentiate_forward_vars parallel_local_files
+        balanced_growth_test_tol""",
+    ),
+)
+
+# They only print, plot or export, so a run goes on without them.
+NOT_PRODUCED = (
+    *("model_info", "model_diagnostics", "rplot", "dynatype", "dynasave", "plot_shock_decomposition"),
+    *(
+        "write_latex_original_model",
+        "write_latex_dynamic_model",
+        "write_latex_static_model",
+        "write_latex_steady_state_model",
+    ),
+    *(
+        "print_bytecode_dynamic_model",
+        "print_bytecode_static_model",
+        "compilation_setup",
+        "shock_groups",
+        "generate_irfs",
+    ),
+)
+
+
+def _nothing(session: Session, call: Call) -> None:
+    """The statement is already part of the model."""
+
+
+def _restrict(session: Session, call: Call) -> None:
+    session.restrictions.append(call.statement)
+
+
+_SPECS = (
+    *(CommandSpec(name, _nothing) for name in DEFINING),
+    *(CommandSpec(name, _nothing, _MODEL_OPTIONS) for name in ("model", "model_options")),
+    *(
+        CommandSpec(name, _restrict, treated(Treatment.COSMETIC, "relative_irf"))
+        for name in ("irf_calibration", "moment_calibration")
+    ),
+    *values.COMMANDS,
+    *estimated_params.COMMANDS,
+    *steady.COMMANDS,
+    *stoch_simul.COMMANDS,
+    *smoothing.COMMANDS,
+    *estimation.COMMANDS,
+)
+COMMANDS = {spec.name: spec for spec in _SPECS}

@@ -1,0 +1,58 @@
+"""One run of a model file, with its results folder and report."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from dsgelang.commands.program import Program
+from dsgelang.commands.session import Session
+from dsgelang.errors import ModelError, fault
+from dsgelang.output.folder import ResultsFolder
+from dsgelang.output.results import Results
+from dsgelang.output.terminal import Reporter
+
+
+class RunSettings(NamedTuple):
+    output: Path | None = None  # None writes nothing
+    seed: int = 0
+    jobs: int | None = None
+    report: bool = True
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_output(file: Path) -> Path:
+    return file.with_name(f"{file.stem}_results")
+
+
+def _write_report(session: Session, failure: str = "") -> None:
+    from dsgelang.output.report import render_report  # imports matplotlib
+
+    assert session.folder
+    with session.reporter.progress("Drawing the report"):
+        session.folder.store("report.html", render_report(session.results, failure))
+
+
+def run_program(program: Program, settings: RunSettings, reporter: Reporter) -> Results:
+    program.refuse_if_faulty(reporter)
+    session = Session(program.model, program.file, reporter, settings.seed, settings.jobs or available_cores())
+    if settings.output:
+        session.folder, session.results.folder = ResultsFolder(settings.output), settings.output
+        session.save()
+    wants_report = settings.report and session.folder
+    try:
+        try:
+            program.run(session)
+        except MemoryError:
+            raise fault("there is not enough memory", "Ask for fewer periods, draws or variables.") from None
+    except ModelError as error:
+        if wants_report and session.results.steps:
+            with suppress(ModelError):  # the first fault is the one to tell
+                _write_report(session, str(error))
+        raise
+    if wants_report:
+        _write_report(session)
+    return session.results

@@ -1,0 +1,132 @@
+"""The steady state and decision rule at a session's current values, or a diagnosis."""
+
+import numpy as np
+
+from dsgelang.commands import diagnoses
+from dsgelang.commands.options import Option, Treatment, flag, integer, number, treated
+from dsgelang.commands.session import Session
+from dsgelang.errors import fault, unsupported
+from dsgelang.model.expressions import VARIABLE, leaves, ordered_nodes
+from dsgelang.numerics.matrices import Array, is_covariance
+from dsgelang.numerics.status import Status
+from dsgelang.solvers.first_order import FirstOrder, solve_first_order
+from dsgelang.solvers.rule import DecisionRule
+from dsgelang.solvers.second_order import solve_second_order
+from dsgelang.solvers.steady_state import DEFAULT_TOLERANCE, SteadyStateSettings, solve_steady_state
+from dsgelang.solvers.system import Point
+
+STEADY_STATE_OPTIONS = (
+    Option("maxit", integer(1), 50),
+    Option("tolf", number(0, ends=False), DEFAULT_TOLERANCE),
+    Option("nocheck", flag, False),
+)
+# Every choice of algorithm leads to the same solution, which dsgelang computes to machine precision.
+SOLVER_OPTIONS = (
+    Option("qz_criterium", number(0, ends=False)),
+    *treated(
+        Treatment.COSMETIC,
+        """solve_algo qz_zero_threshold aim_solver k_order_solver dr dr_cycle_reduction_tol dr_cycle_reduction_maxiter
+        dr_logarithmic_reduction_tol dr_logarithmic_reduction_maxiter sylvester sylvester_fixed_point_tol lyapunov
+        lyapunov_fixed_point_tol lyapunov_doubling_tol lyapunov_complex_threshold schur_vec_tol""",
+    ),
+)
+
+
+def steady_state_settings(session: Session) -> SteadyStateSettings:
+    """What `steady` was last told holds for every command."""
+    maxit, tolf, nocheck = (session.remembered.get(option.name, option.default) for option in STEADY_STATE_OPTIONS)
+    return SteadyStateSettings(
+        tolf, max(maxit, 50), check_block=not (nocheck or session.remembered.get("diffuse_filter"))
+    )
+
+
+def refuse_steady_state_file(session: Session) -> None:
+    file = session.results.model_file
+    if (path := file.with_name(f"{file.stem}_steadystate.m")).is_file():
+        raise unsupported(
+            f"steady-state files such as {path.name}", remedy="Move its formulas into a steady_state_model block."
+        )
+
+
+def require_calibrated(session: Session) -> None:
+    """Every parameter of the equations is assigned, estimated or set by steady_state_model."""
+    refuse_steady_state_file(session)
+    model, point = session.model, session.calibration.point()
+    block = model.steady_state_block.values if model.steady_state_block else {}
+    for name in [*block, *(target[1] for target in session.calibration.estimated)]:
+        if model.kind_of(name) == "parameters":
+            point.parameters[model.positions[name]] = 0
+    expressions = [*block.values(), *(equation.residual for equation in model.equations)]
+    diagnoses.require_values(model, point, expressions, session.workspace.variables)
+
+
+def steady_state(session: Session) -> Point:
+    """The parameters that steady_state_model sets stay set."""
+    refuse_steady_state_file(session)
+    settings = steady_state_settings(session)
+    result = solve_steady_state(session.system(), session.calibration.point(), settings)
+    if result.status:
+        raise diagnoses.no_steady_state(session.model, result, settings.tolerance, session.workspace.variables)
+    session.calibration.keep(session.model.parameters, result.point.parameters)
+    return result.point
+
+
+def _warn_of_nonlinearities(session: Session) -> None:
+    model = session.model
+    if model.declared_linear and not session.system().is_linear:
+        remedy = "It is approximated around its steady state. Remove 'linear', or correct the equations."
+        session.warn("the model is declared linear, but is not", remedy, model.location)
+    for equation in model.equations:
+        kinks = [node for node in ordered_nodes([equation.residual]) if node.operator in ("max", "min", "abs", "sign")]
+        if kinks := [node for node in kinks if leaves([node], VARIABLE)]:
+            cause = f"{kinks[0].operator} in {equation.label} follows the branch that holds at the steady state"
+            session.warn(cause, "A perturbation solution ignores the kink.", equation.location)
+            return
+
+
+def first_order(session: Session, point: Point, criterion: float) -> FirstOrder:
+    """Its status is OK or a failure of the Blanchard-Kahn kind."""
+    system = session.system()
+    _warn_of_nonlinearities(session)
+    result = solve_first_order(system, point, criterion)
+    if result.status == Status.NOT_FINITE:
+        rows = system.jacobian_index[~np.isfinite(system.dynamic_jacobian(*point.at_rest())), 0]
+        raise diagnoses.no_derivative(session.model, point, rows, session.workspace.variables)
+    return result
+
+
+def decision_rule(session: Session, point: Point, criterion: float, order: int = 1) -> DecisionRule:
+    result = first_order(session, point, criterion)
+    if result.rule is None:
+        raise diagnoses.no_solution(session.model, result, criterion)
+    if order == 1:
+        return result.rule
+    system = session.system(order)
+    status, rule = solve_second_order(system, point, result.rule, covariance_of(session, session.model.shocks))
+    if status:
+        rows = system.hessian_index[~np.isfinite(system.dynamic_hessian(*point.at_rest())), 0]
+        raise diagnoses.no_derivative(session.model, point, rows, session.workspace.variables)
+    return rule
+
+
+def covariance_of(session: Session, names: tuple[str, ...]) -> Array:
+    covariance = session.calibration.covariance(names)
+    if undefined := [name for name, row in zip(names, covariance, strict=True) if not np.isfinite(row).all()]:
+        remedy = "Assign the parameters that the shocks block uses above that block."
+        raise fault(f"the variance or a covariance of {', '.join(undefined)} is not a number", remedy)
+    if not is_covariance(covariance):
+        raise fault("the shocks' variances and correlations contradict each other", "Make the correlations weaker.")
+    return covariance
+
+
+def logged_variables(session: Session, point: Point, loglinear: bool) -> Array:
+    """The mask of the variables that loglinear puts in logs: the declared ones, and copies of them."""
+    model = session.model
+    origins = [model.origin_of(name)[0] for name in model.all_variables]
+    logged = np.array([loglinear and model.kind_of(origin) == "var" for origin in origins])
+    if bad := dict.fromkeys(
+        origin for origin, fails in zip(origins, logged & (point.variables <= 0), strict=True) if fails
+    ):
+        remedy = "Remove loglinear, and write the variables that you want in logs as exp(x)."
+        raise fault(f"loglinear needs a positive steady state, which {', '.join(bad)} lacks", remedy)
+    return logged

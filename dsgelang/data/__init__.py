@@ -1,0 +1,1 @@
+"""Data files, mode files and dates."""

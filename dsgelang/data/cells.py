@@ -1,0 +1,86 @@
+"""Text files and workbooks as a grid of cells."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from dsgelang.data.dates import as_text
+from dsgelang.errors import Location, fault, suggestion
+from dsgelang.syntax.source import read_text
+
+_RANGE = re.compile(r"([A-Z]+)(\d+):([A-Z]+)(\d+)")
+
+
+class Grid(NamedTuple):
+    file: str
+    rows: list[list[str]]
+    line_numbers: list[int]
+    first_column: int = 0
+
+    def place(self, row: int) -> Location:
+        return Location(self.file, self.line_numbers[row])
+
+    def cell_name(self, row: int, column: int) -> str:
+        letters, number = "", self.first_column + column + 1
+        while number:
+            number, remainder = divmod(number - 1, 26)
+            letters = chr(ord("A") + remainder) + letters
+        return f"{letters}{self.line_numbers[row]}"
+
+
+def read_delimited(path: Path, wanted: list[str]) -> Grid:
+    """The separator is the one that best splits the header into the `wanted` names."""
+    text = read_text(path)
+    names = {name.lower() for name in wanted}
+    lines = text.split("\n", 60)[:60]
+
+    def merit(separator: str) -> tuple[int, int]:
+        splits = [[cell.strip(" \"'").lower() for cell in line.split(separator)] for line in lines]
+        return max((len(names.intersection(cells)), len(cells)) for cells in splits)
+
+    separator = max(",;\t|", key=merit)
+    if merit(separator) == (len(names), 1):  # one column, in which a comma can only be a decimal one
+        separator = "\t"
+    elif merit(" ")[0] > merit(separator)[0] == 0:
+        separator, text = " ", re.sub(r"^ +| +$", "", text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        numbered = [([cell.strip() for cell in row], reader.line_num) for row in reader]
+    except csv.Error as error:
+        raise fault(
+            f"cannot read this line: {error}", "Check its quotes.", Location(str(path), reader.line_num)
+        ) from None
+    return Grid(str(path), [row for row, _ in numbered], [number for _, number in numbered])
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def read_workbook(path: Path, sheet: str | None, cell_range: str | None) -> Grid:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        workbook = CalamineWorkbook.from_path(path)
+        names = workbook.sheet_names
+        if sheet and sheet not in names and sheet.isdigit() and 1 <= int(sheet) <= len(names):
+            sheet = names[int(sheet) - 1]
+        if sheet and sheet not in names:
+            raise fault(f"{path.name} has no sheet '{sheet}'", f"{suggestion(sheet, names)}It has: {', '.join(names)}.")
+        rows = workbook.get_sheet_by_name(sheet or names[0]).to_python(skip_empty_area=False)
+    except (CalamineError, OSError) as error:
+        raise fault(f"cannot read the workbook {path}: {error}", "Save it again as .xlsx or CSV.") from None
+    top, left = 0, 0
+    if cell_range:
+        if not (found := _RANGE.fullmatch(cell_range.upper())):
+            raise fault(
+                f"'{cell_range}' is not a range of cells", "Write it like B2:D200, with the header in its first row."
+            )
+        top, left = max(int(found[2]) - 1, 0), _column_number(found[1]) - 1
+        rows = [row[left : _column_number(found[3])] for row in rows[top : int(found[4])]]
+    cells = [
+        [repr(cell).removesuffix(".0") if isinstance(cell, float) else as_text(cell) for cell in row] for row in rows
+    ]
+    return Grid(str(path), cells, list(range(top + 1, top + len(rows) + 1)), left)

@@ -1,0 +1,1 @@
+"""Likelihoods and smoothers of a solved model."""

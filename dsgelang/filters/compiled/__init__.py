@@ -1,0 +1,1 @@
+"""The likelihoods as Numba kernels, to run at every draw."""

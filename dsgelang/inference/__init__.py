@@ -1,0 +1,1 @@
+"""Priors, posteriors, their modes, samplers and evidence."""

@@ -1,0 +1,121 @@
+"""From one draw to its solved model and centred data. Its plain twin is inference/problem.py."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsgelang.filters.compiled.state_space import CompiledSpace
+from dsgelang.inference import placement, prior_table
+from dsgelang.inference.placement import Placement
+from dsgelang.inference.prior_table import PriorTable
+from dsgelang.inference.problem import Observations, Problem
+from dsgelang.numerics.dense import semidefinite_factor, take_rows, zeros
+from dsgelang.numerics.jit import kernel
+from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.status import Status
+from dsgelang.solvers.compiled.first_order import first_order
+from dsgelang.solvers.compiled.steady_state import steady_state
+from dsgelang.solvers.compiled.system import CompiledDynamics, CompiledStatics, Compiler, evaluate, evaluate_at_rest
+
+log_prior = kernel(prior_table.log_prior)
+_place = kernel(placement.place)
+
+
+class CompiledProblem(NamedTuple):
+    prior: PriorTable
+    placement: Placement
+    statics: CompiledStatics
+    dynamics: CompiledDynamics
+    observations: Observations
+    likelihood_terms: Array
+    carried: Array  # the states and then the observables, as positions among the variables
+
+
+def compile_problem(problem: Problem, prior: PriorTable, compiler: Compiler) -> CompiledProblem:
+    return CompiledProblem(
+        prior,
+        problem.placement,
+        compiler.statics(problem.reference, problem.steady_state_settings),
+        compiler.dynamics(problem.reference, problem.reference_rule, problem.criterion),
+        problem.observations,
+        compiler.function(problem.system.likelihood_terms),
+        np.concatenate([problem.system.states, problem.observations.observed]),
+    )
+
+
+@kernel
+def _block(matrix: Array, first: int, count: int, offset: int) -> Array:
+    """A diagonal block of `matrix`, padded, and placed `offset` down the diagonal."""
+    block = zeros(offset + count, offset + count)
+    for i in range(count):
+        for j in range(count):
+            block[offset + i, offset + j] = matrix[first + i, first + j]
+    return block
+
+
+@kernel
+def _to_logs(space: CompiledSpace, point: Array, logged: Array) -> None:
+    for i in range(len(space.variables)):
+        level = point[space.variables[i]] if logged[space.variables[i]] else 1.0
+        for k in range(space.states):
+            space.on_states[i, k] *= (point[space.variables[k]] if logged[space.variables[k]] else 1.0) / level
+        for k in range(space.shocks):
+            space.on_shocks[i, k] /= level
+
+
+@kernel
+def _centre(observations: Observations, space: CompiledSpace, point: Array, terms: Array) -> Array:
+    """The data less steady state and trend. Also sets the initial state."""
+    for k in range(space.states):
+        variable, term = space.variables[k], observations.initial_terms[k]
+        if term >= 0:
+            logged = observations.logged[variable]
+            space.initial_state[k] = np.log(terms[term] / point[variable]) if logged else terms[term] - point[variable]
+    centred = observations.data.copy()
+    for k in range(centred.shape[1]):
+        variable, term = observations.observed[k], observations.trend_terms[k]
+        level = np.log(point[variable]) if observations.logged[variable] else point[variable]
+        level = observations.means[k] if len(observations.means) else level
+        slope = terms[term] if term >= 0 else 0.0
+        for period in range(len(centred)):
+            centred[period, k] -= level + slope * observations.trend_times[period]
+    return centred
+
+
+@kernel
+def solve_draw(problem: CompiledProblem, values: Array) -> tuple[Status, CompiledSpace, Array]:
+    """The status, the state-space model and the centred data. The last two mean nothing unless the status is OK."""
+    observations, dynamics, exogenous = problem.observations, problem.dynamics, problem.statics.exogenous
+    states, shocks, count, origin = len(dynamics.states), dynamics.shocks, len(observations.observed), np.int64(0)
+    parameters, noise = _place(problem.placement, values)
+    shock_covariance, error_covariance = _block(noise, origin, shocks, origin), _block(noise, shocks, count, states)
+    valid = (
+        semidefinite_factor(shock_covariance, shocks)[1] and semidefinite_factor(error_covariance, states + count)[1]
+    )
+    point, found = steady_state(problem.statics, parameters)
+    status = Status.BAD_COVARIANCE if not valid else Status.OK if found else Status.NO_STEADY_STATE
+    on_states, on_shocks = zeros(len(point), states), zeros(len(point), shocks)
+    if status == Status.OK:
+        status, on_states, on_shocks = first_order(
+            dynamics, evaluate_at_rest(dynamics.jacobian, point, exogenous, parameters)
+        )
+    terms = evaluate(problem.likelihood_terms, point, exogenous, parameters)
+    for k in range(len(point)):
+        if status == Status.OK and observations.logged[k] and point[k] <= 0.0:
+            status = Status.NOT_POSITIVE
+    for term in terms:
+        if status == Status.OK and not np.isfinite(term):
+            status = Status.NOT_FINITE
+    space = CompiledSpace(
+        take_rows(on_states, problem.carried, 1.0),
+        take_rows(on_shocks, problem.carried, 1.0),
+        shock_covariance,
+        error_covariance,
+        np.zeros(states),
+        problem.carried,
+        states,
+        shocks,
+        observations.start,
+    )
+    _to_logs(space, point, observations.logged)
+    return status, space, _centre(observations, space, point, terms)

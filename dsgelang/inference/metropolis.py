@@ -1,0 +1,119 @@
+"""Random-walk Metropolis. Each chain has its own random stream, so draws do not depend on the number of threads."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from dsgelang.inference.posterior import Posterior
+from dsgelang.inference.workers import Progress, Workers
+from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.status import Status
+
+_STRETCH = 500  # draws between two reports of progress
+_TUNING_ROUNDS, _TUNING_DRAWS = 10, 200
+
+
+@dataclass
+class Chain:
+    values: Array
+    log_posterior: float
+    generator: np.random.Generator
+
+
+class Draws(NamedTuple):
+    values: Array  # (chains, draws, k)
+    log_posteriors: Array  # (chains, draws)
+    accepted: Array  # (chains, draws)
+    statuses: Array  # how many proposals had each Status
+
+
+def start_chains(
+    posterior: Posterior, centre: Array, factor: Array, generators: list[np.random.Generator]
+) -> list[Chain]:
+    """Scattered around `centre` by `factor` times a standard normal, and closer if no valid point turns up."""
+    chains = []
+    for generator in generators:
+        for shrink in [*0.9 ** np.arange(200), 0]:
+            values = centre + shrink * factor @ generator.standard_normal(len(centre))
+            if (height := posterior(values)[0]) > -math.inf:
+                break
+        chains.append(Chain(values, height, generator))
+    return chains
+
+
+def _advance(posterior: Posterior, factor: Array, count: int, chain: Chain) -> Draws:
+    jumps = chain.generator.standard_normal((count, 1, len(factor))) @ factor.T
+    hurdles = -chain.generator.standard_exponential(count)
+    draws = Draws(np.empty((count, len(factor))), np.empty(count), np.zeros(count, bool), np.zeros(len(Status), int))
+    for k in range(count):
+        proposal = chain.values + jumps[k]
+        log_priors, log_likelihoods, statuses = posterior.evaluate(proposal)
+        height = log_priors[0] + log_likelihoods[0]
+        draws.statuses[statuses[0]] += 1
+        if height - chain.log_posterior > hurdles[k]:
+            chain.values, chain.log_posterior, draws.accepted[k] = proposal[0], height, True
+        draws.values[k], draws.log_posteriors[k] = chain.values, chain.log_posterior
+    return draws
+
+
+def run_chains(
+    posterior: Posterior, chains: list[Chain], factor: Array, count: int, workers: Workers, progress: Progress
+) -> Draws:
+    """Advance every chain by `count` draws. A jump is `factor` times a standard normal."""
+    shape = (len(chains), count)
+    draws = Draws(np.empty((*shape, len(factor))), np.empty(shape), np.empty(shape, bool), np.zeros(len(Status), int))
+    accepted = 0
+    for first in range(0, count, _STRETCH):
+        last = min(first + _STRETCH, count)
+        for k, part in enumerate(workers.map(partial(_advance, posterior, factor, last - first), chains)):
+            draws.values[k, first:last], draws.log_posteriors[k, first:last], draws.accepted[k, first:last] = part[:3]
+            draws.statuses[:] += part.statuses
+            accepted += part.accepted.sum()
+        progress(last / count, f"acceptance {accepted / (last * len(chains)):.0%}")
+    return draws
+
+
+def tune_scale(
+    posterior: Posterior,
+    chains: list[Chain],
+    factor: Array,
+    scale: float,
+    target: float,
+    workers: Workers,
+    progress: Progress,
+) -> float:
+    """The multiple of `factor` whose acceptance rate is near `target`. The chains move, and these draws are not kept.
+
+    For a Gaussian posterior the rate is 2 Phi(-scale * constant), which gives the size of each correction.
+    """
+    settled = 0
+    for done in range(3 * _TUNING_ROUNDS):
+        rate = run_chains(posterior, chains, scale * factor, _TUNING_DRAWS, workers, lambda *_: None).accepted.mean()
+        correction = ndtri(target / 2) / ndtri(np.clip(rate, 0.002, 0.95) / 2)
+        settled += abs(rate - target) < 0.1
+        scale *= correction ** (1 / max(1, settled))
+        progress(
+            max(settled / _TUNING_ROUNDS, done / (3 * _TUNING_ROUNDS)), f"scale {scale:.3g}, acceptance {rate:.0%}"
+        )
+        if settled == _TUNING_ROUNDS:
+            break
+    return float(scale)
+
+
+def learn_covariance(
+    posterior: Posterior, chains: list[Chain], covariance: Array, workers: Workers, progress: Progress
+) -> Array:
+    """A proposal covariance from pilot draws, for when the curvature at the mode is a poor guide."""
+    size, rounds = len(covariance), 3
+    for done in range(rounds):
+        factor = np.linalg.cholesky(covariance)
+        scale = tune_scale(posterior, chains, factor, 2.38 / math.sqrt(size), 0.25, workers, lambda *_: None)
+        pilot = run_chains(posterior, chains, scale * factor, 1000 + 100 * size, workers, lambda *_: None)
+        observed = np.mean([np.atleast_2d(np.cov(chain.T)) for chain in pilot.values], axis=0)
+        covariance = 0.9 * observed + 0.1 * covariance * scale**2 * size / 2.38**2
+        progress((done + 1) / rounds, "")
+    return covariance

@@ -1,0 +1,97 @@
+"""The search for a posterior's mode."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from dsgelang.inference import optimisers
+from dsgelang.inference.optimisers import Cost, Effort
+from dsgelang.inference.posterior import Posterior
+from dsgelang.inference.workers import Progress, Workers
+from dsgelang.numerics.matrices import Array
+
+_MAX_RESTARTS = 12
+
+
+class Method(NamedTuple):
+    description: str
+    first_stage: Callable[[Cost, Array, Effort, np.random.Generator], Array] | None
+
+
+# By Dynare's mode_compute: each number gets the nearest kind of optimiser.
+METHODS = {
+    **dict.fromkeys((1, 3, 4, 5, 13, 101), Method("BFGS with restarts", None)),
+    **dict.fromkeys((7, 8), Method("Nelder-Mead, then BFGS", optimisers.simplex)),
+    **dict.fromkeys((2, 10, 102), Method("simulated annealing, then BFGS", optimisers.annealing)),
+    **dict.fromkeys((6, 9, 11), Method("CMA-ES, then BFGS", optimisers.evolution_strategy)),
+    12: Method("differential evolution, then BFGS", optimisers.differential_evolution),
+}
+
+
+class Unbounded:
+    """Coordinates without bounds: a logit between two bounds, a logarithm beside one, else a multiple of `spreads`."""
+
+    def __init__(self, lower: Array, upper: Array, spreads: Array) -> None:
+        self._between = np.isfinite(lower) & np.isfinite(upper)
+        self._beside = np.isfinite(lower) ^ np.isfinite(upper)
+        self._origin = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))
+        self._unit = np.where(self._between, upper - lower, np.where(np.isfinite(upper), -spreads, spreads))
+
+    def to_values(self, points: Array) -> Array:
+        bent = np.where(self._between, expit(points), np.exp(np.minimum(points, 500)))
+        return self._origin + self._unit * np.where(self._between | self._beside, bent, points)
+
+    def from_values(self, values: Array) -> Array:
+        """A value on a bound moves just inside it."""
+        share = (values - self._origin) / np.where(self._unit == 0, 1, self._unit)
+        inside = np.where(share > 0, share, 1e-4)
+        bent = np.where(self._between, logit(np.where(inside < 1, inside, 1 - 1e-4)), np.log(inside))
+        return np.where(self._between | self._beside, bent, share)
+
+
+class Search(NamedTuple):
+    method: Method
+    effort: Effort
+    spreads: Array  # a rough size for a plausible change in each parameter
+
+
+class Mode(NamedTuple):
+    values: Array
+    log_posterior: float
+    converged: bool
+
+
+def find_mode(
+    posterior: Posterior,
+    start: Array,
+    search: Search,
+    generator: np.random.Generator,
+    workers: Workers,
+    progress: Progress,
+) -> Mode:
+    """`start` must have a finite posterior. The result is never worse."""
+    coordinates = Unbounded(posterior.prior.lower, posterior.prior.upper, search.spreads)
+    best = Mode(start, posterior(start)[0], False)
+
+    def cost(points: Array) -> Array:
+        nonlocal best
+        values = coordinates.to_values(points)
+        heights = workers.evaluate(posterior, values).log_posteriors
+        if heights.max() > best.log_posterior:
+            best = Mode(values[heights.argmax()], float(heights.max()), False)
+            progress(None, f"best {best.log_posterior:.4f}")
+        return -heights
+
+    if search.method.first_stage:
+        search.method.first_stage(cost, coordinates.from_values(start), search.effort, generator)
+    for _ in range(_MAX_RESTARTS):
+        before = best.log_posterior
+        point, stalled = optimisers.quasi_newton(cost, coordinates.from_values(best.values), search.effort)
+        if not stalled:
+            break
+        optimisers.probe(cost, point, generator)
+        if best.log_posterior - before < 100 * search.effort.tolerance:
+            return best._replace(converged=True)
+    return best

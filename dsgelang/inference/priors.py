@@ -1,0 +1,226 @@
+"""Prior distributions, given by mean and standard deviation as in Dynare."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy import special
+
+from dsgelang.numerics.matrices import Array
+
+
+class Shape(IntEnum):
+    FLAT = 0  # maximum likelihood
+    BETA = 1
+    GAMMA = 2
+    NORMAL = 3
+    INVERSE_GAMMA_1 = 4
+    UNIFORM = 5
+    INVERSE_GAMMA_2 = 6
+    WEIBULL = 7
+    PARETO = 8
+
+
+class InvalidPrior(ValueError):
+    """No distribution of this shape has these hyperparameters."""
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The density is exp(log_constant) times the kernel in inference/prior_table.py, on [lower, upper]."""
+
+    name: str
+    shape: Shape
+    mean: float
+    std: float
+    a: float
+    b: float
+    lower: float
+    upper: float
+    log_constant: float
+    # Both are monotone maps between a value and its probability, before any truncation.
+    distribution: Callable[[Array], Array]
+    quantile: Callable[[Array], Array]
+
+
+def _require(condition: bool, requirement: str) -> None:
+    if not condition:
+        raise InvalidPrior(requirement)
+
+
+def _given(value: float, default: float) -> float:
+    return default if math.isnan(value) else value
+
+
+def _decreasing_root(function: Callable[[float], float], low: float, high: float) -> float:
+    """By bisection on a logarithmic scale; SciPy's root finders take a third of a second to import."""
+    for _ in range(80):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if function(middle) > 0 else (low, middle)
+    return low
+
+
+def _shifted(mean: float, std: float, third: float, infinite_std: bool = False) -> tuple[float, float]:
+    """The lower end of a one-sided prior, and the mean above it."""
+    lower = _given(third, 0)
+    _require(lower < mean < math.inf, f"its mean must be finite and above its lower end, {lower:g}")
+    _require(std > 0 and (infinite_std or std < math.inf), "its standard deviation must be positive and finite")
+    return lower, mean - lower
+
+
+def _beta(mean: float, std: float, third: float, fourth: float) -> Prior:
+    lower, upper = _given(third, 0), _given(fourth, 1)
+    _require(-math.inf < lower < mean < upper < math.inf, f"its mean must lie between {lower:g} and {upper:g}")
+    widest = math.sqrt((mean - lower) * (upper - mean))
+    _require(0 < std < widest, f"with this mean its standard deviation must be positive and under {widest:.4g}")
+    width, total = upper - lower, (widest / std) ** 2 - 1
+    a, b = total * (mean - lower) / width, total * (upper - mean) / width
+    constant = -special.betaln(a, b) - (a + b - 1) * math.log(width)
+    return Prior(
+        *("beta", Shape.BETA, mean, std, a, b, lower, upper, constant),
+        lambda x: special.betainc(a, b, (x - lower) / width),
+        lambda q: lower + width * special.betaincinv(a, b, q),
+    )
+
+
+def _gamma(mean: float, std: float, third: float, _: float) -> Prior:
+    lower, excess = _shifted(mean, std, third)
+    shape, scale = (excess / std) ** 2, std**2 / excess
+    return Prior(
+        *(
+            "gamma",
+            Shape.GAMMA,
+            mean,
+            std,
+            shape,
+            scale,
+            lower,
+            math.inf,
+            -math.lgamma(shape) - shape * math.log(scale),
+        ),
+        lambda x: special.gammainc(shape, (x - lower) / scale),
+        lambda q: lower + scale * special.gammaincinv(shape, q),
+    )
+
+
+def _normal(mean: float, std: float, third: float, fourth: float, rescaled: bool = False) -> Prior:
+    _require(math.isfinite(mean) and 0 < std < math.inf, "it needs a finite mean and a positive standard deviation")
+    lower, upper = _given(third, -math.inf), _given(fourth, math.inf)
+    ends = np.array([lower - mean, upper - mean]) / std
+    mass = float(np.diff(special.ndtr(ends))[0])
+    _require(mass > 1e-10, "the interval between its third and fourth parameters must hold some of its mass")
+    constant = -math.log(std * math.sqrt(2 * math.pi) * (mass if rescaled else 1))
+    below, share = (float(special.ndtr(ends[0])), mass) if rescaled else (0.0, 1.0)
+    heights = np.exp(-(ends**2) / 2) / math.sqrt(2 * math.pi) / mass
+    drift, tilt = heights[0] - heights[1], -np.diff(np.where(np.isfinite(ends), ends, 0) * heights)[0]
+    moments = (mean + std * drift, std * math.sqrt(1 + tilt - drift**2)) if rescaled else (mean, std)
+    return Prior(
+        *("truncated normal" if rescaled else "normal", Shape.NORMAL, *moments, mean, std, lower, upper, constant),
+        lambda x: (special.ndtr((x - mean) / std) - below) / share,
+        lambda q: mean + std * special.ndtri(below + share * q),
+    )
+
+
+def _inverse_gamma(power: int, mean: float, std: float, lower: float, s: float, freedom: float) -> Prior:
+    """x^power is s over a chi-square."""
+    half = freedom / 2
+    constant = math.log(power) - math.lgamma(half) + half * math.log(s / 2)
+    name, shape = ("inverse gamma", Shape.INVERSE_GAMMA_1) if power == 2 else ("inverse gamma 2", Shape.INVERSE_GAMMA_2)
+    return Prior(
+        *(name, shape, mean, std, s, freedom, lower, math.inf, constant),
+        lambda x: special.gammaincc(half, s / (2 * (x - lower) ** power)),
+        lambda q: lower + (s / (2 * special.gammainccinv(half, q))) ** (1 / power),
+    )
+
+
+def _inverse_gamma_1(mean: float, std: float, third: float, _: float) -> Prior:
+    lower, excess = _shifted(mean, std, third, infinite_std=True)
+    if std == math.inf:
+        return _inverse_gamma(2, mean, std, lower, 2 * excess**2 / math.pi, 2)
+
+    def excess_variance(extra_freedom: float) -> float:
+        half = extra_freedom / 2
+        return special.poch(half + 0.5, 0.5) ** 2 / half - 1 - (std / excess) ** 2
+
+    extra = _decreasing_root(excess_variance, 1e-14, 1e12)
+    return _inverse_gamma(2, mean, std, lower, extra * (std**2 + excess**2), 2 + extra)
+
+
+def _inverse_gamma_2(mean: float, std: float, third: float, _: float) -> Prior:
+    lower, excess = _shifted(mean, std, third, infinite_std=True)
+    tightness = (excess / std) ** 2
+    return _inverse_gamma(1, mean, std, lower, 2 * excess * (1 + tightness), 2 * (2 + tightness))
+
+
+def _uniform(mean: float, std: float, lower: float, upper: float) -> Prior:
+    if math.isnan(lower) and math.isnan(upper):
+        lower, upper = mean - math.sqrt(3) * std, mean + math.sqrt(3) * std
+    else:
+        _require(math.isnan(mean) and math.isnan(std), "it takes a mean and standard deviation, or two ends, not both")
+    _require(-math.inf < lower < upper < math.inf, "it needs two finite ends, the lower one first")
+    width = upper - lower
+    return Prior(
+        *("uniform", Shape.UNIFORM, lower + width / 2, width / math.sqrt(12), 0, 0, lower, upper, -math.log(width)),
+        lambda x: (x - lower) / width,
+        lambda q: lower + width * q,
+    )
+
+
+def _weibull(mean: float, std: float, third: float, _: float) -> Prior:
+    lower, excess = _shifted(mean, std, third)
+    spread = math.log1p((std / excess) ** 2)
+    shape = _decreasing_root(lambda k: math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - spread, 1e-2, 1e6)
+    scale = excess / math.gamma(1 + 1 / shape)
+    return Prior(
+        *(
+            "Weibull",
+            Shape.WEIBULL,
+            mean,
+            std,
+            scale,
+            shape,
+            lower,
+            math.inf,
+            math.log(shape) - shape * math.log(scale),
+        ),
+        lambda x: -np.expm1(-(((x - lower) / scale) ** shape)),
+        lambda q: lower + scale * (-np.log1p(-q)) ** (1 / shape),
+    )
+
+
+def _pareto(mean: float, std: float, minimum: float, index: float) -> Prior:
+    if math.isnan(minimum) and math.isnan(index):
+        _shifted(mean, std, 0, infinite_std=True)
+        index = 1 + math.sqrt(1 + (mean / std) ** 2)
+        minimum = mean * (index - 1) / index
+    else:
+        _require(
+            math.isnan(mean) and math.isnan(std),
+            "it takes a mean and standard deviation, or a minimum and a tail index",
+        )
+        _require(0 < minimum < math.inf and 0 < index < math.inf, "its minimum and tail index must be positive")
+        mean = minimum * index / (index - 1) if index > 1 else math.inf
+        std = mean / math.sqrt(index * (index - 2)) if index > 2 else math.inf
+    constant = math.log(index) + index * math.log(minimum)
+    return Prior(
+        *("Pareto", Shape.PARETO, mean, std, minimum, index, minimum, math.inf, constant),
+        lambda x: 1 - (minimum / x) ** index,
+        lambda q: minimum * (1 - q) ** (-1 / index),
+    )
+
+
+# Each takes the mean, the standard deviation and the third and fourth parameters, with NaN for one left out.
+FAMILIES: dict[str, Callable[[float, float, float, float], Prior]] = {
+    "beta_pdf": _beta,
+    "gamma_pdf": _gamma,
+    "normal_pdf": _normal,
+    "truncated_normal_pdf": lambda mean, std, lower, upper: _normal(mean, std, lower, upper, rescaled=True),
+    "inv_gamma_pdf": _inverse_gamma_1,
+    "inv_gamma1_pdf": _inverse_gamma_1,
+    "inv_gamma2_pdf": _inverse_gamma_2,
+    "uniform_pdf": _uniform,
+    "weibull_pdf": _weibull,
+    "pareto_pdf": _pareto,
+}

@@ -1,0 +1,73 @@
+"""Summaries of posterior draws. R-hat and the sample size follow Vehtari et al. (2021), as ArviZ's do."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from dsgelang.numerics.matrices import Array
+
+
+def highest_density_interval(draws: Array, probability: float) -> tuple[Array, Array]:
+    """The shortest interval that holds `probability` of the draws, along the first axis."""
+    ordered = np.sort(draws, axis=0)
+    inside = min(int(probability * len(ordered)), len(ordered) - 1)
+    first = np.argmin(ordered[inside:] - ordered[: len(ordered) - inside], axis=0)[None]
+    return np.take_along_axis(ordered, first, axis=0)[0], np.take_along_axis(ordered, first + inside, axis=0)[0]
+
+
+def _halves(chains: Array) -> Array:
+    half = chains.shape[1] // 2
+    return np.vstack([chains[:, :half], chains[:, -half:]])
+
+
+def _normal_scores(chains: Array) -> Array:
+    _, groups, counts = np.unique(chains, return_inverse=True, return_counts=True)
+    mean_ranks = np.cumsum(counts) - (counts - 1) / 2
+    return ndtri((mean_ranks - 3 / 8) / (chains.size + 1 / 4))[groups].reshape(chains.shape)
+
+
+def _can_be_judged(chains: Array) -> bool:
+    return chains.shape[1] >= 8 and np.ptp(_halves(chains), axis=1).max() > 0
+
+
+def r_hat(chains: Array) -> float:
+    """Of one parameter's draws (chains, draws): the worse of the split R-hats of location and of spread."""
+    if not _can_be_judged(chains):
+        return np.nan
+
+    def split(scores: Array) -> float:
+        within = scores.var(axis=1, ddof=1).mean()
+        return np.sqrt(1 - 1 / scores.shape[1] + scores.mean(axis=1).var(ddof=1) / within) if within else np.inf
+
+    halves = _halves(chains)
+    return float(max(split(_normal_scores(halves)), split(_normal_scores(np.abs(halves - np.median(halves))))))
+
+
+def effective_size(chains: Array) -> float:
+    """The bulk effective sample size, with Geyer's monotone sequence of paired autocorrelations."""
+    if not _can_be_judged(chains):
+        return np.nan
+    scores = _normal_scores(_halves(chains))
+    length = scores.shape[1]
+    spectrum = np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * length)
+    autocovariances = np.fft.irfft(np.abs(spectrum) ** 2)[:, :length].mean(axis=0) / length
+    within = autocovariances[0] * length / (length - 1)
+    correlations = 1 - (within - autocovariances) / (autocovariances[0] + scores.mean(axis=1).var(ddof=1))
+    correlations[0] = 1
+    pairs = correlations[: length // 2 * 2].reshape(-1, 2).sum(axis=1)
+    time = 2 * np.minimum.accumulate(pairs).clip(min=0).sum() - 1
+    return float(scores.size / max(time, 1 / np.log10(scores.size)))
+
+
+def smoothed_density(draws: Array, points: Array) -> Array:
+    """A Gaussian kernel estimate on evenly spaced points, reflected at their ends so that it holds up at a bound."""
+    step = points[1] - points[0]
+    counts = np.histogram(draws, np.append(points - step / 2, points[-1] + step / 2))[0].astype(float)
+    counts[[0, -1]] *= 2  # half of each end's bin lies outside
+    quartiles = np.diff(np.quantile(draws, [0.25, 0.75]))[0] / 1.34
+    # Chains repeat themselves, so the usual bandwidth for this many draws would be too narrow.
+    width = max(1.06 * (quartiles or draws.std()) * min(len(draws), 2000) ** -0.2 / step, 0.5)
+    reach = min(int(4 * width) + 1, len(points) - 1)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return np.convolve(np.pad(counts, reach, mode="reflect"), weights / weights.sum(), mode="valid") / (
+        len(draws) * step
+    )

@@ -1,0 +1,62 @@
+"""The files that MATLAB's `load` reads: .mat files and tables of numbers."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from dsgelang.matlab.functions import Unrunnable, Value
+from dsgelang.numerics.matrices import Array
+from dsgelang.syntax.source import read_text
+
+_HDF5_SIGNATURE = b"MATLAB 7.3"
+
+
+def parse_numbers(text: str) -> Array:
+    rows = [row.replace(",", " ").split() for row in re.split(r"[;\n]", re.sub(r"(?<=[\d.])[dD]", "e", text))]
+    rows = [row for row in rows if row]
+    if len({len(row) for row in rows}) > 1:
+        raise Unrunnable("the rows of this table differ in length")
+    return np.array(rows, dtype=float, ndmin=2) if rows else np.zeros((0, 0))
+
+
+def _from_scipy(value: Value) -> Value:
+    if not isinstance(value, np.ndarray):
+        return None
+    if value.dtype.names:
+        return {name: _from_scipy(value[name].flat[0]) for name in value.dtype.names} if value.size == 1 else None
+    if value.dtype.kind == "U":
+        return str(value.item()) if value.size == 1 else [str(row).strip() for row in value.flat]
+    if value.dtype.kind == "O":
+        return [_from_scipy(item) for item in value.ravel(order="F")]
+    return value.astype(float) if value.dtype.kind in "fiub" and value.ndim == 2 else None
+
+
+def _read_hdf5(path: Path) -> dict[str, Value]:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        arrays = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
+        return {name: np.atleast_2d(item[()]).T for name, item in arrays.items() if item.dtype.kind == "f"}
+
+
+def read_mat(path: Path) -> dict[str, Value]:
+    """The numbers, strings, cells and structures of a .mat file; anything else in it is left out."""
+    from scipy.io import loadmat
+
+    try:
+        with path.open("rb") as file:
+            if file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
+                return _read_hdf5(path)
+        contents = {name: _from_scipy(value) for name, value in loadmat(path).items()}
+    except Exception as error:  # SciPy raises many kinds on a damaged file
+        raise Unrunnable(f"{path.name} is not a MATLAB binary file ({error}); save it with -v7") from None
+    return {name: value for name, value in contents.items() if value is not None}
+
+
+def load(folder: Path, name: str) -> dict[str, Value] | Array:
+    path = folder / name.replace("\\", "/")
+    path = path if path.suffix else path.with_suffix(".mat")
+    if not path.is_file():
+        raise Unrunnable(f"there is no file {path}")
+    return read_mat(path) if path.suffix.lower() == ".mat" else parse_numbers(re.sub(r"%.*", "", read_text(path)))

@@ -1,0 +1,122 @@
+"""The checked model: what a file declares, with at most one lead and one lag on any variable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from dsgelang.errors import Location
+from dsgelang.model.expressions import VARIABLE, Node, leaves
+
+TREND_OF = "trend of {}"
+INITIAL_STATE_OF = "initial state of {}"
+
+
+@dataclass(frozen=True)
+class Symbol:
+    name: str
+    kind: str  # the keyword that declared it
+    tex: str | None
+    attributes: Mapping[str, str]
+    location: Location
+
+
+@dataclass(frozen=True)
+class Equation:
+    residual: Node
+    number: int  # as the user counts; an auxiliary equation has the number of the one that needed it
+    tags: Mapping[str, str]
+    location: Location
+
+    @property
+    def label(self) -> str:
+        return f"equation {self.number}" + (f" ({self.tags['name']})" if self.tags.get("name") else "")
+
+
+@dataclass(frozen=True)
+class Auxiliary:
+    """A variable that the compiler adds. One that copies `origin`, `lag` periods back, is shown under that name."""
+
+    name: str
+    steady_state: Node
+    origin: str | None = None
+    lag: int = 0
+
+
+@dataclass(frozen=True)
+class SteadyStateBlock:
+    """The last value that the block gives to each variable and parameter, from the values before it."""
+
+    values: Mapping[str, Node]
+    locations: Mapping[str, Location]
+    location: Location
+
+
+@dataclass(frozen=True)
+class Model:
+    symbols: Mapping[str, Symbol]
+    auxiliaries: tuple[Auxiliary, ...]
+    equations: tuple[Equation, ...]  # over declared and auxiliary variables
+    static_equations: tuple[Equation, ...]  # over declared variables
+    steady_state_block: SteadyStateBlock | None
+    observables: tuple[str, ...]
+    likelihood_terms: Mapping[str, Node]  # expressions of parameters, by labels such as "trend of y"
+    declared_linear: bool
+    location: Location | None
+
+    def _declared(self, kind: str) -> tuple[str, ...]:
+        return tuple(name for name, symbol in self.symbols.items() if symbol.kind == kind)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return self._declared("var")
+
+    @cached_property
+    def all_variables(self) -> tuple[str, ...]:
+        return self.variables + tuple(auxiliary.name for auxiliary in self.auxiliaries)
+
+    @cached_property
+    def shocks(self) -> tuple[str, ...]:
+        return self._declared("varexo")
+
+    @cached_property
+    def exogenous(self) -> tuple[str, ...]:
+        return self.shocks + self._declared("varexo_det")
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        return self._declared("parameters")
+
+    @cached_property
+    def positions(self) -> Mapping[str, int]:
+        """Each name's place among the names of its kind."""
+        return {n: k for names in (self.all_variables, self.exogenous, self.parameters) for k, n in enumerate(names)}
+
+    def _appearing_at(self, lead: int) -> tuple[str, ...]:
+        present = {leaf.value for leaf in leaves((equation.residual for equation in self.equations), VARIABLE)}
+        return tuple(name for name in self.all_variables if (name, lead) in present)
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return self._appearing_at(-1)
+
+    @cached_property
+    def forward(self) -> tuple[str, ...]:
+        return self._appearing_at(+1)
+
+    def term_position(self, label: str) -> int:
+        """A likelihood term's place among the emitted ones, or -1 if the file does not give it."""
+        return list(self.likelihood_terms).index(label) if label in self.likelihood_terms else -1
+
+    def kind_of(self, name: str) -> str | None:
+        return self.symbols[name].kind if name in self.symbols else None
+
+    def origin_of(self, variable: str) -> tuple[str, int]:
+        """The name under which the user knows a variable, and how many periods it lags that name."""
+        if variable in self.symbols:
+            return variable, 0
+        auxiliary = self.auxiliaries[self.positions[variable] - len(self.variables)]
+        return auxiliary.origin or variable, auxiliary.lag
+
+    def state_term(self, state: str) -> str:
+        origin, lag = self.origin_of(state)
+        return f"{origin}({-lag - 1})"

@@ -1,0 +1,72 @@
+"""Matrix equations and factorisations in plain NumPy, for work that is done once."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Roots of greater modulus count as unit roots, as in Dynare.
+UNIT_ROOT = 1 - 1e-6
+MAX_DOUBLINGS = 60
+
+
+def solve_lyapunov(transition: Array, noise: Array) -> Array:
+    """X = A X A' + Q for a stable A, by doubling. Q may be a stack of matrices."""
+    solution = noise
+    for _ in range(MAX_DOUBLINGS):
+        solution = solution + transition @ solution @ transition.T
+        transition = transition @ transition
+        if np.abs(transition).max(initial=0) < 1e-12:
+            break
+    return solution
+
+
+def solve_kronecker_sylvester(left: Array, right: Array, constant: Array) -> Array:
+    """X[i] = C[i] + sum_j L[i, j] R' X[j] R, by doubling. It needs rho(L) rho(R)^2 < 1."""
+    solution = constant
+    for _ in range(MAX_DOUBLINGS):
+        solution = solution + np.tensordot(left, right.T @ solution @ right, axes=1)
+        left, right = left @ left, right @ right
+        if np.abs(left).max(initial=0) * np.abs(right).max(initial=0) ** 2 < 1e-20:
+            break
+    return solution
+
+
+def split_unit_roots(transition: Array) -> tuple[Array, Array]:
+    """Orthonormal bases of the invariant subspace of the unit roots, and of its complement."""
+    size = len(transition)
+    if size == 0 or np.abs(np.linalg.eigvals(transition)).max() <= UNIT_ROOT:
+        return np.zeros((size, 0)), np.eye(size)
+    _, vectors, count = scipy.linalg.schur(transition, sort=lambda real, imag: np.hypot(real, imag) > UNIT_ROOT)
+    return vectors[:, :count], vectors[:, count:]
+
+
+def lower_factor(covariance: Array) -> Array:
+    """The Cholesky factor, with a column of zeros wherever the matrix is singular."""
+    remaining = np.array(covariance, dtype=float)
+    factor = np.zeros_like(remaining)
+    for j in range(len(remaining)):
+        if remaining[j, j] > 1e-13 * covariance[j, j]:
+            factor[j:, j] = remaining[j:, j] / np.sqrt(remaining[j, j])
+            remaining -= np.outer(factor[:, j], factor[:, j])
+    return factor
+
+
+def is_covariance(matrix: Array) -> bool:
+    if not np.isfinite(matrix).all():
+        return False
+    factor, variances = lower_factor(matrix), np.abs(np.diag(matrix))
+    return bool((np.abs(factor @ factor.T - matrix) <= 1e-8 * np.sqrt(np.outer(variances, variances))).all())
+
+
+def equilibrate(magnitudes: Array) -> tuple[Array, Array]:
+    """Row and column multipliers, powers of two, that bring each row's and column's largest entry near one."""
+
+    def multipliers(largest: Array) -> Array:
+        return np.exp2(-np.round(np.log2(np.where(largest > 0, largest, 1))))
+
+    rows = multipliers(magnitudes.max(axis=1, initial=0))
+    return rows, multipliers((magnitudes * rows[:, None]).max(axis=0, initial=0))

@@ -1,0 +1,32 @@
+"""Why a computation has no answer. Numerical code returns one of these, and never raises."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    OK = 0
+    OUTSIDE_PRIOR = 1
+    BAD_COVARIANCE = 2
+    NO_STEADY_STATE = 3
+    NOT_FINITE = 4
+    INDETERMINATE = 5
+    EXPLOSIVE = 6
+    RANK_FAILURE = 7
+    SINGULAR_MODEL = 8
+    NOT_POSITIVE = 9
+    STOCHASTIC_SINGULARITY = 10
+
+
+MEANINGS = {
+    Status.OK: "valid",
+    Status.OUTSIDE_PRIOR: "outside the prior's support",
+    Status.BAD_COVARIANCE: "not a valid covariance matrix",
+    Status.NO_STEADY_STATE: "no steady state",
+    Status.NOT_FINITE: "not a finite number",
+    Status.INDETERMINATE: "indeterminacy",
+    Status.EXPLOSIVE: "no stable solution",
+    Status.RANK_FAILURE: "rank condition fails",
+    Status.SINGULAR_MODEL: "singular model",
+    Status.NOT_POSITIVE: "steady state not positive under loglinear",
+    Status.STOCHASTIC_SINGULARITY: "stochastic singularity",
+}

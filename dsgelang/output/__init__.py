@@ -1,0 +1,1 @@
+"""Results in the terminal, the results folder and the report."""

@@ -1,0 +1,117 @@
+"""The results folder: tables as CSV, draws as netCDF, and a manifest that is whole at every moment."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dsgelang.data.mode_files import SavedMode, write_mode_file
+from dsgelang.errors import fault
+from dsgelang.output.results import Results
+from dsgelang.resources import replacing
+from dsgelang.version import __version__
+
+MANIFEST_FORMAT = 1
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a label that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    flat = table.reset_index(allow_duplicates=True)
+    for position, dtype in enumerate(flat.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            flat.isetitem(position, flat.iloc[:, position].map(_as_text))
+    flat.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+class ResultsFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._written: dict[str, Any] = {}  # each file's content, as the object that was last stored in it
+        with self._writing():
+            path.mkdir(parents=True, exist_ok=True)
+            self._clear_earlier_run()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            remedy = (
+                "Free some space, close any program that has the file open, or choose another folder with --output."
+            )
+            raise fault(f"cannot write {error.filename or self.path}: {error.strerror or error}", remedy) from None
+
+    def _clear_earlier_run(self) -> None:
+        """Remove what the last manifest lists. A run with draws took long, so it moves to earlier/N instead."""
+        try:
+            steps = json.loads((self.path / "manifest.json").read_text("utf-8"))["steps"]
+            names = [name for step in steps for name in [*step["tables"].values(), step.get("draws")] if name]
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return
+        keep = any(step.get("draws") for step in steps)
+        archive = next(folder for n in count(1) if not (folder := self.path / "earlier" / str(n)).exists())
+        for name in [*names, "report.html", "manifest.json"]:
+            file = self.path / name
+            if not (file.is_file() and file.resolve().is_relative_to(self.path.resolve())):
+                continue
+            if keep:
+                (archive / name).parent.mkdir(parents=True, exist_ok=True)
+                file.replace(archive / name)
+            else:
+                file.unlink()
+            if file.parent != self.path:
+                with suppress(OSError):  # not yet empty
+                    file.parent.rmdir()
+
+    def _store(self, name: str, content: Any) -> str:
+        if self._written.get(name) is not content:
+            (self.path / name).parent.mkdir(exist_ok=True)
+            with replacing(self.path / name) as scratch:
+                if isinstance(content, pd.DataFrame):
+                    write_csv(content, scratch)
+                elif isinstance(content, SavedMode):
+                    write_mode_file(scratch, content)
+                elif isinstance(content, str):
+                    scratch.write_text(content, "utf-8")
+                else:
+                    content.to_netcdf(scratch, engine="h5netcdf")
+            self._written[name] = content
+        return name
+
+    def store(self, name: str, content: str | SavedMode) -> None:
+        with self._writing():
+            self._store(name, content)
+
+    def save(self, results: Results) -> None:
+        """Write whatever is new, and then the manifest."""
+        entries = []
+        with self._writing():
+            for number, step in enumerate(results.steps, 1):
+                folder = f"{number:02}_{step.command}"
+                entry = {
+                    "command": step.command,
+                    "line": step.line,
+                    "values": {name: value if math.isfinite(value) else None for name, value in step.values.items()},
+                    "tables": {name: self._store(f"{folder}/{name}.csv", table) for name, table in step.tables.items()},
+                    "notes": step.notes,
+                    "warnings": step.warnings,
+                }
+                entries.append(
+                    entry if step.draws is None else entry | {"draws": self._store(f"{folder}/draws.nc", step.draws)}
+                )
+            manifest = {
+                "format": MANIFEST_FORMAT,
+                "dsgelang": __version__,
+                "model": results.model_file.name,
+                "steps": entries,
+            }
+            self._store("manifest.json", json.dumps(manifest, indent=1) + "\n")

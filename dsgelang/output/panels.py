@@ -1,0 +1,83 @@
+"""The look of every figure: grids of small panels, colours, and date axes."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dsgelang.numerics.matrices import Array
+
+INK, ACCENT, MUTED = "#1f4e79", "#c8553d", "#8a8f98"
+MOST_PANELS = 48
+
+Axes = Any
+
+
+def colour(position: int) -> Any:
+    """Ten strong colours, then their pale twins."""
+    return colormaps["tab20"]((2 * position + position // 10) % 20)
+
+
+class Panels:
+    """One small panel for each name."""
+
+    def __init__(
+        self, names: Sequence[str], long_names: Mapping[str, str], columns: int = 4, height: float = 2.0
+    ) -> None:
+        self.names = list(names)[:MOST_PANELS]
+        self.left_out = len(names) - len(self.names)
+        across = min(columns, len(self.names)) if len(self.names) != columns + 1 else (columns + 2) // 2
+        down = math.ceil(len(self.names) / across)
+        self.figure = Figure(figsize=(min(11.0, 16 * across / columns), height * down + 0.3), layout="constrained")
+        self.axes = [self.figure.add_subplot(down, across, k + 1) for k in range(len(self.names))]
+        for name, axes in zip(self.names, self.axes, strict=True):
+            label = f"{long_names[name]} ({name})" if long_names.get(name, name) != name else name
+            axes.set_title(textwrap.fill(label, 140 // columns, max_lines=2), fontsize=9, loc="left", parse_math=False)
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.tick_params(labelsize=8, length=2)
+            axes.yaxis.get_offset_text().set_fontsize(7)
+            axes.yaxis.set_major_locator(MaxNLocator(4))
+            axes.xaxis.set_major_locator(MaxNLocator(20 // columns, steps=[1, 2, 5, 10]))
+            axes.margins(x=0)
+
+    def __iter__(self) -> Iterator[tuple[str, Axes]]:
+        return zip(self.names, self.axes, strict=True)
+
+    def finish(self) -> Figure:
+        """Adds one legend for all panels."""
+        entries = {
+            label: handle for axes in self.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        if entries:
+            self.figure.legend(
+                entries.values(), entries, loc="outside lower center", ncols=7, frameon=False, fontsize=9
+            )
+        if self.left_out:
+            self.figure.suptitle(f"{self.left_out} more are in the CSV file", fontsize=9, color=MUTED)
+        return self.figure
+
+
+def time_axis(axes: Axes, index: pd.Index) -> Array:
+    """Positions for the periods in `index`: years if it has dates."""
+    if "date" not in index.names:
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        return np.asarray(index.get_level_values("period"))
+    dates = pd.PeriodIndex(index.get_level_values("date"))
+    years = np.asarray(dates.year + (dates.asfreq("M", how="start").month - 1) / 12)
+    if np.ptp(years) > 4:
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.ticklabel_format(axis="x", useOffset=False)
+    else:
+        every = math.ceil(len(dates) / 4)
+        axes.set_xticks(years[::every], dates[::every].astype(str))
+    return years
+
+
+def zero_line(axes: Axes) -> None:
+    axes.axhline(0, color=MUTED, linewidth=0.6, zorder=1)

@@ -1,0 +1,81 @@
+"""What a run yields. The terminal, the results folder, the report and Python all show these same tables."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+TITLES = {
+    "steady_state": "Steady state",
+    "parameters": "Parameters",
+    "residuals": "Residuals of the static equations",
+    "eigenvalues": "Eigenvalues",
+    "shock_covariance": "Covariance of the shocks",
+    "decision_rule": "Decision rule",
+    "irfs": "Impulse responses",
+    "moments": "Moments",
+    "correlations": "Correlations",
+    "autocorrelations": "Autocorrelations",
+    "variance_decomposition": "Variance decomposition, percent",
+    "variance_decomposition_with_errors": "Variance decomposition of the observed series, percent",
+    "conditional_variance_decomposition": "Forecast error variance decomposition, percent",
+    "simulation": "Simulation",
+    "data": "Data",
+    "priors": "Priors and starting values",
+    "mode": "Mode",
+    "mode_covariance": "Covariance at the mode",
+    "mode_check": "Log posterior around the mode",
+    "posterior": "Posterior",
+    "densities": "Priors and posteriors",
+    "traces": "Traces",
+    "chains": "Chains",
+    "rejections": "Proposals without a likelihood",
+    "smoothed_variables": "Smoothed variables",
+    "smoothed_shocks": "Smoothed shocks",
+    "smoothed_measurement_errors": "Smoothed measurement errors",
+    "updated_variables": "Variables given the data to date",
+    "filtered_variables": "Variables as forecast earlier",
+    "log_densities": "Log predictive density",
+    "forecast": "Forecast",
+    "shock_decomposition": "Shock decomposition",
+}
+
+
+def title_of(table: str) -> str:
+    if table.endswith("_bands"):
+        return f"{title_of(table.removesuffix('_bands'))}, with bands"
+    return TITLES.get(table, table.replace("_", " ").capitalize())
+
+
+@dataclass
+class Step:
+    """The results of one command. A table's index holds its key columns."""
+
+    command: str
+    line: int
+    values: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    notes: list[str] = field(default_factory=list, repr=False)
+    warnings: list[str] = field(default_factory=list, repr=False)
+    draws: Any = field(default=None, repr=False)  # an xarray.DataTree in ArviZ's layout, after sampling
+
+
+@dataclass
+class Results:
+    """The steps of a run. Index it by position, or by a command's name for that command's last step."""
+
+    model_file: Path
+    steps: list[Step] = field(default_factory=list)
+    long_names: Mapping[str, str] = field(default_factory=dict, repr=False)
+    folder: Path | None = None
+
+    def __getitem__(self, key: int | str) -> Step:
+        return self.steps[key] if isinstance(key, int) else {step.command: step for step in self.steps}[key]
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self.steps)
+
+    def __len__(self) -> int:
+        return len(self.steps)

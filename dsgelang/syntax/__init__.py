@@ -1,0 +1,1 @@
+"""Text to a typed syntax tree whose nodes know their file, line and column."""

@@ -1,0 +1,178 @@
+"""Parses one piece of a model file, from one ";" to the next, into a node of the syntax tree."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import lark
+from lark import Token
+
+from dsgelang.errors import Location, ModelError, fault, unsupported
+from dsgelang.syntax import tree
+from dsgelang.syntax.grammars import load_grammar
+from dsgelang.syntax.keywords import PARSED_BLOCKS
+from dsgelang.syntax.source import Source
+
+_FORMS = {
+    "declaration": "var name $tex$ (long_name='text') other_name;",
+    "command": "command(option, option=value) names;",
+    "assignment": "name = expression;",
+    "model_entry": "[name='tag'] expression = expression;  or  #name = expression;",
+    "value_entry": "name = expression;",
+    "shock_entry": "var e; stderr 0.1;  or  var e = 0.01;  or  corr e, u = 0.5;",
+    "estimated_entry": "name, initial, lower, upper, prior_shape, mean, std;",
+    "trend_entry": "name (expression);",
+}
+
+
+@lark.v_args(inline=True)
+class _Builder(lark.Transformer):
+    """One method for each rule of grammar/model.lark."""
+
+    source: Source
+    offset: int
+
+    def place(self, token: Token) -> Location:
+        return self.source.locate(self.offset + (token.start_pos or 0))
+
+    def number(self, token: Token) -> tree.Number:
+        return tree.Number(float(token.lower().replace("d", "e")), self.place(token))
+
+    def name(self, token: Token) -> tree.Name:
+        return tree.Name(str(token), self.place(token))
+
+    def call(self, name: Token, *arguments: tree.Expression) -> tree.Call:
+        return tree.Call(str(name), arguments, self.place(name))
+
+    def infix(self, left: tree.Expression, operator: Token, right: tree.Expression) -> tree.Operation:
+        return tree.Operation(str(operator), (left, right), left.location)
+
+    def prefix(self, sign: Token, operand: tree.Expression) -> tree.Expression:
+        return tree.Operation("negate", (operand,), self.place(sign)) if sign == "-" else operand
+
+    def _words(self, parts: Any) -> Iterator[tree.Word]:
+        for part in parts:
+            if isinstance(part, Token):
+                quoted = part.type == "STRING"
+                yield tree.Word(part[1:-1] if quoted else str(part), quoted, self.place(part))
+            else:
+                yield from part
+
+    def group(self, *parts: Any) -> tuple[tree.Word, ...]:
+        return tuple(self._words(parts))
+
+    value = group
+
+    def option(self, key: Any, value: Any = None) -> tree.Option:
+        words = self.group(key)
+        location = words[0].location if words else self.source.locate(self.offset)
+        return tree.Option(words, None if value is None else self.group(value), location)
+
+    def options(self, *options: tree.Option) -> tuple[tree.Option, ...]:
+        return options
+
+    def command(self, name: Token, options: Any, *arguments: Any) -> tree.Command:
+        return tree.Command(name.lower(), options or (), self.group(*arguments), self.place(name))
+
+    def tag(self, name: Token, text: Token | None) -> tuple[str, str]:
+        return name.lower(), text[1:-1] if text else ""
+
+    def tags(self, *tags: tuple[str, str]) -> dict[str, str]:
+        return dict(tags)
+
+    attributes = tags
+
+    def declared(self, name: Token, tex: Token | None, attributes: dict[str, str] | None) -> tree.Declared:
+        return tree.Declared(str(name), tex[1:-1] if tex else None, attributes or {}, self.place(name))
+
+    def declaration(self, keyword: Token, options: Any, *names: tree.Declared) -> tree.Declaration:
+        return tree.Declaration(keyword.lower(), options or (), names, self.place(keyword))
+
+    def assignment(self, name: Token, value: tree.Expression) -> tree.Assignment:
+        return tree.Assignment(str(name), value, self.place(name))
+
+    local_definition = trend_entry = assignment
+
+    def value_entry(self, name: Token, period: tree.Expression | None, value: tree.Expression) -> tree.Assignment:
+        return tree.Assignment(str(name), value, self.place(name), period)
+
+    def multiple_assignment(self, first: Token, *_: Any) -> None:
+        raise unsupported("assigning several values at once", self.place(first), "Write one assignment for each.")
+
+    def equation(self, *parts: Any) -> tree.Equation:
+        tags, sides = (parts[0], parts[1:]) if isinstance(parts[0], dict) else ({}, parts)
+        return tree.Equation(sides, tags, sides[0].location if sides else self.source.locate(self.offset))
+
+    def shock_names(self, keyword: Token, first: Token, second: Token | None, value: Any) -> tree.ShockEntry:
+        names = tuple(self.name(token) for token in (first, second) if token)
+        return tree.ShockEntry(keyword.lower(), self.place(keyword), names, (value,) if value else ())
+
+    def shock_numbers(self, keyword: Token, *numbers: tree.Expression) -> tree.ShockEntry:
+        return tree.ShockEntry(keyword.lower(), self.place(keyword), numbers=numbers)
+
+    def period_range(self, first: Token, last: Token | None) -> tuple[str, str]:
+        return str(first), str(last or first)
+
+    def shock_periods(self, keyword: Token, *ranges: tuple[str, str]) -> tree.ShockEntry:
+        return tree.ShockEntry("periods", self.place(keyword), periods=ranges)
+
+    def estimated_target(self, *tokens: Token) -> tuple[Token, ...]:
+        return tokens
+
+    def estimated_entry(self, target: tuple[Token, ...], *fields: tree.Expression | None) -> tree.EstimatedEntry:
+        kind, names = ("parameter", target) if len(target) == 1 else (target[0].lower(), target[1:])
+        return tree.EstimatedEntry(kind, tuple(map(self.name, names)), fields, self.place(target[0]))
+
+
+class PieceParser:
+    def __init__(self, source: Source) -> None:
+        self._builder = _Builder()
+        self._builder.source = source
+        starts = sorted({"declaration", "command", "assignment", *PARSED_BLOCKS.values()})
+        self._lark = load_grammar("model", starts, transformer=self._builder)
+
+    def parse(self, text: str, offset: int, rule: str) -> Any:
+        """`text` starts at `offset` in the source, and has its comments blanked."""
+        self._builder.offset = offset
+        try:
+            return self._lark.parse(text, start=rule)
+        except lark.UnexpectedInput as error:
+            raise self._explain(error, text, rule) from None
+
+    def _explain(self, error: lark.UnexpectedInput, text: str, rule: str) -> ModelError:
+        def place(position: int) -> Location:
+            return self._builder.source.locate(self._builder.offset + position)
+
+        token = getattr(error, "token", None)
+        at_end = token is not None and token.type == "$END"
+        position = len(text.rstrip()) if at_end else error.pos_in_stream or 0
+        before = text[:position].rstrip()
+        if (line_end := self._missing_semicolon(text, position, rule)) is not None:
+            return fault("syntax error: a semicolon is missing", "End this statement with ';'.", place(line_end))
+        if at_end and before.count("(") > before.count(")"):
+            return fault("syntax error: a '(' is never closed", "Add the missing ')'.", place(position))
+        if at_end:
+            return fault("syntax error: the statement ends too early", f"The form is: {_FORMS[rule]}", place(position))
+        found = text[position:].split()[0] if token is None or token.type == "WORD" else str(token)
+        if found.startswith(")") and before.count("(") <= before.count(")"):
+            remedy = "Remove this ')', or add the missing '('."
+        elif found[0].isalnum() and (before[-1:].isalnum() or before.endswith(")")) and rule != "declaration":
+            remedy = "Put an operator such as '*', a comma or ';' before it."
+        else:
+            remedy = f"The form is: {_FORMS[rule]}"
+        return fault(f"syntax error at '{found[:20]}'", remedy, place(position))
+
+    def _missing_semicolon(self, text: str, position: int, rule: str) -> int | None:
+        """The end of the line before the error, if a whole statement stops there."""
+        earlier_lines = text[: text.rfind("\n", 0, position) + 1].rstrip()
+        later = text[len(earlier_lines) :].lstrip()
+        if (
+            not earlier_lines
+            or later[:1] in tuple("+-*/^=")
+            or (rule == "model_entry" and later.startswith("(") and "=" not in later)
+        ):
+            return None
+        try:
+            self._lark.parse(earlier_lines, start=rule)
+        except lark.UnexpectedInput:
+            return None
+        return len(earlier_lines)

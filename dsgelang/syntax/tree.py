@@ -1,0 +1,138 @@
+"""The syntax tree of a model file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from dsgelang.errors import Location
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Number:
+    value: float
+    location: Location
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Name:
+    text: str
+    location: Location
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Call:
+    """`f(x)` or `k(-1)`: only the declarations tell a function from a lag."""
+
+    name: str
+    arguments: tuple[Expression, ...]
+    location: Location
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Operation:
+    operator: str
+    arguments: tuple[Expression, ...]
+    location: Location
+
+
+Expression = Number | Name | Call | Operation
+
+
+@dataclass(frozen=True)
+class Word:
+    """An option's name or value, before its command says what it means."""
+
+    text: str
+    quoted: bool
+    location: Location
+
+
+@dataclass(frozen=True)
+class Option:
+    key: tuple[Word, ...]
+    value: tuple[Word, ...] | None  # brackets and commas dropped
+    location: Location
+
+    @property
+    def name(self) -> str:
+        return " ".join(word.text for word in self.key).lower()
+
+
+@dataclass(frozen=True)
+class Declared:
+    name: str
+    tex: str | None
+    attributes: dict[str, str]
+    location: Location
+
+
+@dataclass(frozen=True)
+class Declaration:
+    keyword: str
+    options: tuple[Option, ...]
+    names: tuple[Declared, ...]
+    location: Location
+
+
+@dataclass(frozen=True)
+class Assignment:
+    name: str
+    value: Expression
+    location: Location
+    period: Expression | None = None
+
+
+@dataclass(frozen=True)
+class Equation:
+    sides: tuple[Expression, ...]  # none, when the tags end in their own semicolon
+    tags: dict[str, str]
+    location: Location
+
+
+@dataclass(frozen=True)
+class ShockEntry:
+    keyword: str
+    location: Location
+    names: tuple[Name, ...] = ()
+    numbers: tuple[Expression, ...] = ()
+    periods: tuple[tuple[str, str], ...] = ()  # first and last
+
+
+@dataclass(frozen=True)
+class EstimatedEntry:
+    kind: str  # "parameter", "stderr" or "corr"
+    names: tuple[Name, ...]
+    fields: tuple[Expression | None, ...]
+    location: Location
+
+
+Entry = Assignment | Equation | ShockEntry | EstimatedEntry
+
+
+@dataclass(frozen=True)
+class Command:
+    """A command, or a block with its entries."""
+
+    name: str
+    options: tuple[Option, ...]
+    arguments: tuple[Word, ...]
+    location: Location
+    entries: tuple[Entry, ...] = ()
+
+
+@dataclass(frozen=True)
+class MatlabToken:
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Native:
+    """One MATLAB statement."""
+
+    text: str
+    tokens: tuple[MatlabToken, ...]
+    location: Location
+
+
+Statement = Declaration | Assignment | Command | Native
