@@ -12,7 +12,7 @@ from dsgelang.solvers.rule import DecisionRule
 
 
 class Moments(NamedTuple):
-    """Of k chosen variables. A variable with a unit root has NaN."""
+    """Of k chosen variables. One with a unit root has NaN, but at first order keeps its steady state as its mean."""
 
     mean: Array  # (k,)
     covariance: Array  # (k, k)
@@ -114,7 +114,7 @@ def theoretical_moments(
     by_shock = ((slopes @ state_parts) * slopes).sum(axis=2) + impacts[:, count:] ** 2
     defined = np.where(is_stationary, 1, np.nan)
     return Moments(
-        _mean(reduced, inputs)[count:] * defined,
+        _mean(reduced, inputs)[count:] * (1 if rule.quadratic is None else defined),
         covariance[count:, count:] * np.outer(defined, defined),
         autocovariances[:, count:] * defined,
         (by_shock * defined).T,

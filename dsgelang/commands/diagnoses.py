@@ -66,7 +66,8 @@ def no_steady_state(model: Model, result: SteadyState, tolerance: float, constan
     ]
     lines += [f"\n    and {len(worst) - _MOST_EQUATIONS} more"] if len(worst) > _MOST_EQUATIONS else []
     if not worst:
-        return fault(f"{cause}: the search runs off without end", remedy, model.location)
+        farthest = model.variables[np.argmax(np.abs(point.variables[: len(model.variables)]))]
+        return fault(f"{cause}: the equations hold only as {farthest} runs off without end", remedy, model.location)
     return fault(cause + "".join(lines), remedy, worst[0][0].location)
 
 

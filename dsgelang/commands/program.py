@@ -26,6 +26,8 @@ from dsgelang.syntax.parser import parse, parse_command
 Overrides = Mapping[str, tuple[tree.Option, ...]]  # by command
 Item = tree.Statement | native.Construct
 
+_COMPUTING = [name for name, spec in COMMANDS.items() if spec.computes]
+
 
 def written_options(command: str, options: Mapping[str, str], origin: str) -> tuple[tree.Option, ...]:
     """Options given outside a file, as text, checked as they would be inside one."""
@@ -106,7 +108,7 @@ class Program:
         with located_at(item.location):
             match item:
                 case native.Construct():
-                    native.skip_construct(session, item, [name for name, spec in COMMANDS.items() if spec.computes])
+                    native.skip_construct(session, item, _COMPUTING)
                 case tree.Native():
                     native.run_native(session, item)
                 case tree.Assignment():
@@ -130,7 +132,10 @@ class Program:
         elif not dry:
             compute(session, spec, call)
         elif spec.check:
-            spec.check(session, call)
+            try:
+                spec.check(session, call)
+            except ModelError as error:
+                raise ModelError(*(replace(problem, stops_only_there=True) for problem in error.problems)) from None
 
     def highest_order(self) -> int:
         """Of the derivatives that the file's commands need, at most 2."""
@@ -158,7 +163,9 @@ class Program:
         found = self.problems(Reporter())
         if self.model_problems or any(not problem.stops_only_there for problem in found):
             raise ModelError(*found)
-        for problem in found[:1]:
+        computing = [item for item in self.items if isinstance(item, tree.Command) and item.name in _COMPUTING]
+        if found and computing and found[0].location and found[0].location.line > computing[0].location.line:
+            problem = found[0]
             reporter.warn(Problem(f"the run will stop early: {problem.cause}", problem.remedy, problem.location))
 
     def run(self, session: Session) -> None:

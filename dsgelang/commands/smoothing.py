@@ -4,7 +4,7 @@ import numpy as np
 
 from dsgelang.analysis.history import expected_path, shock_contributions
 from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, join_to_data, load_sample, smooth_at
-from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, treated
+from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, text, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.steady import PRINT_OPTIONS
 from dsgelang.commands.tables import table
@@ -92,6 +92,20 @@ def _check(session: Session, call: Call) -> None:
     load_sample(session, call)
 
 
+def _data(session: Session, call: Call) -> None:
+    """Its other options are the likelihood's own, and so stay in force by themselves."""
+    session.remembered["datafile"] = call["file"]
+
+
+_DATA_OPTIONS = (
+    Option("file", text, lasting=False),
+    *(
+        option
+        for option in LIKELIHOOD_OPTIONS
+        if option.name in ("first_obs", "last_obs", "nobs", "xls_sheet", "xls_range")
+    ),
+    *treated(Treatment.REFUSED, "series"),
+)
 _COMMON = (
     *LIKELIHOOD_OPTIONS,
     *PRINT_OPTIONS,
@@ -104,6 +118,7 @@ _DECOMPOSITION_OPTIONS = (
     *treated(Treatment.REFUSED, "use_shock_groups with_epilogue forecast_type"),
 )
 COMMANDS = (
+    CommandSpec("data", _data, _DATA_OPTIONS),
     CommandSpec("calib_smoother", _calib_smoother, _COMMON + SMOOTHER_OPTIONS, computes=True, check=_check),
     CommandSpec(
         "shock_decomposition", _shock_decomposition, _COMMON + _DECOMPOSITION_OPTIONS, computes=True, check=_check

@@ -39,6 +39,7 @@ def _check(session: Session, call: Call) -> None:
     criterion = call["qz_criterium"] or DEFAULT_CRITERION
     result = solving.first_order(session, solving.steady_state(session), criterion)
     roots = result.eigenvalues[np.argsort(np.abs(result.eigenvalues))]
+    roots = np.where(np.abs(roots) > 1e12, np.inf, roots)  # the rest is rounding error
     columns = {"modulus": np.abs(roots), "real": roots.real, "imaginary": roots.imag}
     session.add_table(
         "eigenvalues", pd.DataFrame(columns, pd.RangeIndex(1, len(roots) + 1, name="root")), not call["noprint"]

@@ -19,6 +19,8 @@ from dsgelang.numerics.matrices import Array, lower_factor
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
 from dsgelang.solvers.rule import DecisionRule
 
+_SMALLEST_SHOWN = 1e-6
+
 RESPONSE_OPTIONS = (
     Option("irf", integer(0, 10_000), 40),
     Option("irf_shocks", names),
@@ -85,14 +87,16 @@ class _Analysis:
         rows = {"constant": rule.steady_state}
         if rule.risk is not None:
             rows = {"constant": rule.steady_state + rule.risk, "correction": rule.risk}
-        terms = [*rows.items(), *zip(inputs, rule.linear.T, strict=True)]
-        for i, j in zip(*np.triu_indices(len(inputs)), strict=True) if rule.quadratic is not None else ():
-            if (coefficients := rule.quadratic[:, i, j] / (2 if i == j else 1))[self.chosen].any():  # type: ignore[index]
-                terms.append((f"{inputs[i]},{inputs[j]}", coefficients))
-        values = np.array([coefficients[self.chosen] for _, coefficients in terms])
-        self.add(
-            "decision_rule", table(values, {"term": [term for term, _ in terms]}, self.call.variables), "nofunctions"
-        )
+        terms, coefficients = [*rows, *inputs], np.vstack([*rows.values(), rule.linear.T])[:, self.chosen]
+        if rule.quadratic is not None:
+            first, second = np.triu_indices(len(inputs))
+            terms += [f"{inputs[i]},{inputs[j]}" for i, j in zip(first, second, strict=True)]
+            products = rule.quadratic[self.chosen][:, first, second] / np.where(first == second, 2, 1)
+            coefficients = np.vstack([coefficients, products.T])
+        result = table(coefficients, {"term": terms}, self.call.variables)
+        self.session.add_table("decision_rule", result)
+        if not (self.call["noprint"] or self.call["nofunctions"]):
+            self.session.reporter.table("decision_rule", result[np.abs(coefficients).max(axis=1) > _SMALLEST_SHOWN])
 
     def responses(self) -> None:
         call, horizon = self.call, self.call["irf"]
@@ -166,7 +170,7 @@ class _Analysis:
         if not call["periods"] and (
             drifting := [n for n, v in zip(call.variables, variances, strict=True) if np.isnan(v)]
         ):
-            session.note(f"These have a unit root, and so no moments: {', '.join(drifting)}.")
+            session.note(f"These have a unit root, and so no variance: {', '.join(drifting)}.")
         std = np.sqrt(np.where(variances > 1e-24, variances, np.nan))
         summary = np.column_stack([found.mean, np.sqrt(variances), variances])
         self.add("moments", table(summary, keys, ["mean", "std", "variance"]), "nomoments")

@@ -19,8 +19,16 @@ _POINTER = types.CPointer(types.float64)
 
 @cache
 def _source_digest(module: str) -> str:
-    source = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_text("utf-8")
-    imported = re.findall(r"^from (dsgelang\.[\w.]+) import", source, re.MULTILINE)
+    """Empty for a name that is not a module's."""
+    path = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
+    if not path.is_file():
+        return ""
+    source = path.read_text("utf-8")
+    imported = [
+        name
+        for origin, names in re.findall(r"^from (dsgelang[\w.]*) import (.*)", source, re.MULTILINE)
+        for name in [origin, *(f"{origin}.{each}" for each in re.findall(r"\w+", names))]
+    ]
     return hashlib.sha256("".join([source, *map(_source_digest, imported)]).encode()).hexdigest()
 
 

@@ -36,18 +36,16 @@ class Equations:
         return float(np.nan_to_num(np.abs(self.residuals(point)), nan=np.inf, posinf=np.inf).max(initial=0))
 
 
-def newton(equations: Equations, point: Array) -> tuple[Array, bool]:
-    """Damped Newton steps to machine precision. Where roots are not isolated, each step is the shortest."""
+def _newton_steps(equations: Equations, point: Array) -> tuple[Array, float]:
+    """Where the steps end, and the relative size of the last. Where roots are not isolated, each is the shortest."""
     residuals = equations.residuals(point)
+    size = np.inf
     for _ in range(equations.max_iterations):
-        if not residuals.any():
-            return point, True
         jacobian = equations.jacobian(point)
         if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
-            return point, equations.error(point) < 1e-12
+            return point, 0 if equations.error(point) < 1e-12 else np.inf
         rows, columns = equilibrate(np.abs(jacobian))
         step = -columns * np.linalg.lstsq(jacobian * np.outer(rows, columns), rows * residuals, rcond=1e-13)[0]
-        # Small residuals alone prove nothing: marginal utility also vanishes as consumption runs off to infinity.
         size = np.max(np.abs(step) / (np.abs(point) + 1e-3))
         for halvings in range(30 if size > 1e-10 else 1):
             trial = point + step / 2**halvings
@@ -56,10 +54,21 @@ def newton(equations: Equations, point: Array) -> tuple[Array, bool]:
                 point, residuals = trial, trial_residuals
                 break
         else:
-            return point, bool(size < 1e-5 and equations.error(point) <= equations.tolerance)
+            break
         if size < 1e-13:
             break
-    return point, bool(size < 1e-5 and equations.error(point) <= equations.tolerance)
+    return point, size
+
+
+def newton(equations: Equations, start: Array) -> tuple[Array, bool]:
+    """Damped Newton steps to machine precision.
+
+    Small residuals alone prove nothing: marginal utility also vanishes as consumption runs off to infinity.
+    So the steps must have died out, and no unknown may have gone so far that it no longer matters.
+    """
+    point, last_step = _newton_steps(equations, start)
+    ran_off = (np.abs(point) > 500) & ~equations.jacobian(point).any(axis=0)
+    return point, bool(last_step < 1e-5 and not ran_off.any() and equations.error(point) <= equations.tolerance)
 
 
 def _trust_region(equations: Equations, point: Array) -> tuple[Array, bool]:

@@ -1,5 +1,6 @@
 """The steady state: from the model's own formulas if it has them, else by search."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +35,18 @@ def apply_block(system: System, point: Point) -> Point:
     return Point(variables, point.exogenous, parameters)
 
 
-def _search(system: System, guess: Point, settings: SteadyStateSettings) -> tuple[Point, bool]:
+def _residual_function(system: System, guess: Point) -> Callable[..., Array]:
+    """Real arithmetic, unless the guess itself makes sense only in MATLAB's."""
+    residuals = system.static_residuals
+    needs_complex = np.isnan(residuals(*guess)).any() and np.isfinite(residuals.through_complex(*guess)).all()
+    return residuals.through_complex if needs_complex else residuals
+
+
+def _search(
+    system: System, residuals: Callable[..., Array], guess: Point, settings: SteadyStateSettings
+) -> tuple[Point, bool]:
     equations = Equations(
-        lambda variables: system.static_residuals(*guess._replace(variables=variables)),
+        lambda variables: residuals(*guess._replace(variables=variables)),
         lambda variables: system.dense_static_jacobian(guess._replace(variables=variables)),
         settings.tolerance,
         settings.max_iterations,
@@ -48,12 +58,12 @@ def _search(system: System, guess: Point, settings: SteadyStateSettings) -> tupl
 
 
 def solve_steady_state(system: System, guess: Point, settings: SteadyStateSettings) -> SteadyState:
-    point = guess._replace(variables=guess.variables[: system.declared])
+    point = apply_block(system, guess._replace(variables=guess.variables[: system.declared]))
+    residuals = _residual_function(system, point)
     if system.has_block:
-        point = apply_block(system, point)
-        found = not settings.check_block or (np.abs(system.static_residuals(*point)) <= settings.tolerance).all()
+        found = not settings.check_block or (np.abs(residuals(*point)) <= settings.tolerance).all()
     else:
-        point, found = _search(system, point, settings)
+        point, found = _search(system, residuals, point, settings)
     point = point._replace(variables=np.concatenate([point.variables, system.auxiliary_steady_state(*point)]))
     status = Status.OK if found and np.isfinite(point.variables).all() else Status.NO_STEADY_STATE
-    return SteadyState(status, point, system.static_residuals(*point))
+    return SteadyState(status, point, residuals(*point))

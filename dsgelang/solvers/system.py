@@ -1,6 +1,7 @@
 """A model as numerical code sees it: functions of arrays, and index sets."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple
@@ -23,6 +24,14 @@ class Function:
             for part in self.parts:
                 part(variables, exogenous, parameters, out)
         return out
+
+    def through_complex(self, variables: Array, exogenous: Array, parameters: Array) -> Array:
+        """As MATLAB computes it, where log(-2) - log(-1) is log(2). A result that is not real is NaN."""
+        out = np.full(self.size, np.nan, dtype=complex)
+        with np.errstate(all="ignore"), suppress(TypeError):  # some functions take no complex number
+            for part in self.parts:
+                part(variables + 0j, exogenous + 0j, parameters + 0j, out)
+        return np.where(np.abs(out.imag) < 1e-12, out.real, np.nan)
 
 
 class Point(NamedTuple):

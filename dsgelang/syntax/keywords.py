@@ -34,7 +34,7 @@ OPAQUE_BLOCKS = _words("""
 
 PARSED_COMMANDS = _words("""
     bvar_density bvar_forecast bvar_irf calib_smoother change_type check compilation_setup conditional_forecast
-    counterfactual data_decomposition discretionary_policy double_decomposition dsample dynare_sensitivity dynasave
+    counterfactual data data_decomposition discretionary_policy double_decomposition dsample dynare_sensitivity dynasave
     dynatype estimation evaluate_planner_objective extended_path external_function forecast girf histval_file
     identification initial_condition_decomposition initval_file load_params_and_steady_state markov_switching
     method_of_moments model_comparison model_diagnostics model_info model_options model_remove ms_compute_mdd
@@ -51,6 +51,6 @@ PARSED_COMMANDS = _words("""
 """)
 
 # Commands whose arguments are passed over.
-OPAQUE_COMMANDS = _words("planner_objective data")
+OPAQUE_COMMANDS = _words("planner_objective")
 
 KEYWORDS = DECLARATIONS | PARSED_BLOCKS.keys() | OPAQUE_BLOCKS | PARSED_COMMANDS | OPAQUE_COMMANDS | {"verbatim"}

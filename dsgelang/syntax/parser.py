@@ -71,11 +71,16 @@ class _Parser:
 
     def _parse_piece(self, rule: str) -> None:
         text, offset = self._next_piece()
-        if rule == "declaration":
-            self._declared.update(re.findall(r"\w+", re.sub(r"\$[^$]*\$|'[^']*'|\([^)]*\)", " ", text))[1:])
         with self.problems.gathering():
             self._refuse_swallowed_statement(text, offset, rule)
-            self.statements.append(self._pieces.parse(text, offset, rule))
+            self._add(self._pieces.parse(text, offset, rule))
+
+    def _add(self, statement: tree.Statement) -> None:
+        for each in [*self._pieces.declared_in_passing, statement]:
+            self.statements.append(each)
+            if isinstance(each, tree.Declaration):
+                self._declared.update(declared.name for declared in each.names)
+        self._pieces.declared_in_passing.clear()
 
     def _refuse_swallowed_statement(self, text: str, offset: int, rule: str) -> None:
         """A list of names that lacks its semicolon would take the next statement's words for more names."""
@@ -130,7 +135,7 @@ class _Parser:
                 with self.problems.gathering():
                     entries.append(self._pieces.parse(text, offset, keywords.PARSED_BLOCKS[keyword]))
             if text.split()[-1].lower() == "end":
-                self.statements.append(replace(header, entries=tuple(entries)))
+                self._add(replace(header, entries=tuple(entries)))
                 return
             if keyword == "model" and re.match(r"(shocks|initval|steady_state_model|steady|stoch_simul)\b", text):
                 break

@@ -22,6 +22,10 @@ _FORMS = {
     "estimated_entry": "name, initial, lower, upper, prior_shape, mean, std;",
     "trend_entry": "name (expression);",
 }
+_DECLARING_MARKS = {
+    **{"|e": "var", "|x": "varexo", "|p": "parameters"},
+    **{"endogenous": "var", "exogenous": "varexo", "parameter": "parameters"},
+}
 
 
 @lark.v_args(inline=True)
@@ -30,6 +34,7 @@ class _Builder(lark.Transformer):
 
     source: Source
     offset: int
+    declared_in_passing: list[tree.Declaration]
 
     def place(self, token: Token) -> Location:
         return self.source.locate(self.offset + (token.start_pos or 0))
@@ -39,6 +44,14 @@ class _Builder(lark.Transformer):
 
     def name(self, token: Token) -> tree.Name:
         return tree.Name(str(token), self.place(token))
+
+    def _declare(self, keyword: str, name: str, token: Token) -> None:
+        declared = tree.Declared(name, None, {}, self.place(token))
+        self.declared_in_passing.append(tree.Declaration(keyword, (), (declared,), declared.location))
+
+    def marked_name(self, name: Token, mark: Token) -> tree.Name:
+        self._declare(_DECLARING_MARKS[mark], str(name), name)
+        return self.name(name)
 
     def call(self, name: Token, *arguments: tree.Expression) -> tree.Call:
         return tree.Call(str(name), arguments, self.place(name))
@@ -74,6 +87,8 @@ class _Builder(lark.Transformer):
         return tree.Command(name.lower(), options or (), self.group(*arguments), self.place(name))
 
     def tag(self, name: Token, text: Token | None) -> tuple[str, str]:
+        if text and name in _DECLARING_MARKS:
+            self._declare(_DECLARING_MARKS[name], text[1:-1], name)
         return name.lower(), text[1:-1] if text else ""
 
     def tags(self, *tags: tuple[str, str]) -> dict[str, str]:
@@ -127,6 +142,7 @@ class PieceParser:
     def __init__(self, source: Source) -> None:
         self._builder = _Builder()
         self._builder.source = source
+        self.declared_in_passing = self._builder.declared_in_passing = []
         starts = sorted({"declaration", "command", "assignment", *PARSED_BLOCKS.values()})
         self._lark = load_grammar("model", starts, transformer=self._builder)
 
