@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.commands.calibration import Target, label_of
-from dsgelang.commands.estimation import compiled_posterior, start_estimation
+from dsgelang.commands.estimation import posterior_of, start_estimation
 from dsgelang.commands.program import Program, compute, read_call, read_overrides, written_options
 from dsgelang.commands.registry import COMMANDS
 from dsgelang.commands.runner import RunSettings, available_cores, run_program
@@ -175,7 +175,7 @@ class Model:
             raise fault("no parameter is estimated", "Add an estimated_params block.")
         session.results.steps.append(Step("estimation", call.statement.location.line))
         unknowns, fit = start_estimation(session, call)
-        return LogPosterior(unknowns, compiled_posterior(session, unknowns, fit))
+        return LogPosterior(unknowns, posterior_of(session, unknowns, fit))
 
     def _target(self, label: str) -> Target:
         model = self._session.model

@@ -67,15 +67,16 @@ def start_estimation(session: Session, call: Call) -> tuple[Unknowns, Fit]:
     return unknowns, fit
 
 
-def compiled_posterior(session: Session, unknowns: Unknowns, fit: Fit) -> Posterior:
+def posterior_of(session: Session, unknowns: Unknowns, fit: Fit) -> Posterior:
     """Checked at the start against the plain filter, which shares no code with it."""
     expected = log_likelihood_of(fit, smooth_at(session, fit, unknowns.start)[1]) + log_prior(
         unknowns.prior, unknowns.start
     )
     with session.reporter.progress("Loading the compiled model, or compiling it the first time"):
-        from dsgelang.inference.compiled.kalman import kalman_posterior  # imports Numba
+        from dsgelang.inference.compiled import kalman  # imports Numba
+        from dsgelang.inference.compiled.posterior import compiled_posterior
 
-        posterior = kalman_posterior(fit.problem, unknowns.prior)
+        posterior = compiled_posterior(fit.problem, unknowns.prior, kalman.density)
         found = posterior(unknowns.start)[0]
     if not np.isfinite(found):
         raise fault("the likelihood is not finite at the starting values", "Rescale the variables, or start elsewhere.")
@@ -94,7 +95,7 @@ def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Arr
     """Leaves the estimate in the fit. Returns the draws (N, k), if any."""
     session, call, unknowns, fit, posterior, _ = estimation
     mode = fit.values = mode_search.search_mode(estimation) if call["mode_compute"] else unknowns.start
-    _record_height(session, unknowns, float(posterior.evaluate(mode[None].copy()).log_likelihoods[0]), mode)
+    _record_height(session, unknowns, float(posterior.evaluate(mode[None]).log_likelihoods[0]), mode)
     hessian, covariance = None if call["mode_compute"] else unknowns.hessian, None
     jumps_by_hessian = samples and call["mcmc_jumping_covariance"] == "hessian"
     if jumps_by_hessian or (call["cova_compute"] and call["mode_compute"]):
@@ -163,7 +164,7 @@ def _estimation(session: Session, call: Call) -> None:
     if only_evaluates:
         fit.estimates["posterior_mode" if unknowns.is_bayesian else "mle_mode"] = unknowns.start
     else:
-        posterior = compiled_posterior(session, unknowns, fit)
+        posterior = posterior_of(session, unknowns, fit)
         with threads(session.jobs) as workers:
             draws = _search_and_sample(
                 mode_search.Estimation(session, call, unknowns, fit, posterior, workers), samples

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from dsgelang.inference.posterior import Posterior
+from dsgelang.inference.posterior import Posterior, density_at
 from dsgelang.inference.workers import Progress, Workers
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
@@ -45,18 +45,29 @@ def start_chains(
     return chains
 
 
+def _walk(density: Any, start: Array, height: float, jumps: Array, hurdles: Array, out: Draws) -> None:
+    """Fills `out` for one chain. Overwrites `jumps` with the proposals."""
+    current = start
+    for k in range(len(jumps)):
+        proposal = jumps[k]
+        for i in range(len(current)):
+            proposal[i] += current[i]
+        log_prior, log_likelihood, status = density_at(density, proposal)
+        out.statuses[status] += 1
+        out.accepted[k] = log_prior + log_likelihood - height > hurdles[k]
+        if out.accepted[k]:
+            current, height = proposal, log_prior + log_likelihood
+        out.log_posteriors[k] = height
+        for i in range(len(current)):
+            out.values[k, i] = current[i]
+
+
 def _advance(posterior: Posterior, factor: Array, count: int, chain: Chain) -> Draws:
-    jumps = chain.generator.standard_normal((count, 1, len(factor))) @ factor.T
+    jumps = chain.generator.standard_normal((count, len(factor))) @ factor.T
     hurdles = -chain.generator.standard_exponential(count)
-    draws = Draws(np.empty((count, len(factor))), np.empty(count), np.zeros(count, bool), np.zeros(len(Status), int))
-    for k in range(count):
-        proposal = chain.values + jumps[k]
-        log_priors, log_likelihoods, statuses = posterior.evaluate(proposal)
-        height = log_priors[0] + log_likelihoods[0]
-        draws.statuses[statuses[0]] += 1
-        if height - chain.log_posterior > hurdles[k]:
-            chain.values, chain.log_posterior, draws.accepted[k] = proposal[0], height, True
-        draws.values[k], draws.log_posteriors[k] = chain.values, chain.log_posterior
+    draws = Draws(np.empty((count, len(factor))), np.empty(count), np.empty(count, bool), np.zeros(len(Status), int))
+    posterior.run(_walk, chain.values, chain.log_posterior, jumps, hurdles, draws)
+    chain.values, chain.log_posterior = draws.values[-1].copy(), float(draws.log_posteriors[-1])
     return draws
 
 

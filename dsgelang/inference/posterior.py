@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,24 +23,47 @@ class Evaluations(NamedTuple):
         return self.log_priors + self.log_likelihoods
 
 
+def density_at(density: Any, values: Array) -> tuple[float, float, int]:
+    """The log prior, the log likelihood and the status. Inside a kernel, this calls a compiled density."""
+    return density(values)
+
+
+def _evaluate_rows(density: Any, draws: Array, out: Evaluations) -> None:
+    for k in range(len(draws)):
+        out.log_priors[k], out.log_likelihoods[k], out.statuses[k] = density_at(density, draws[k])
+
+
 @dataclass(frozen=True)
 class Posterior:
+    """Safe to use from several threads.
+
+    A sampler writes its inner loop once, in the Python that Numba compiles, and hands it to `run`.
+    Under a compiled density the whole loop then runs without the GIL.
+    """
+
     prior: PriorTable
-    evaluate: Callable[[Array], Evaluations]  # of the rows of a C-ordered matrix; safe to call from several threads
+    density: Any  # for density_at
+    prepare_loop: Callable[[Any], Any] = lambda loop: loop
+
+    def run(self, loop: Callable[..., Any], *arguments: Any) -> Any:
+        return self.prepare_loop(loop)(self.density, *arguments)
+
+    def evaluate(self, draws: Array) -> Evaluations:
+        """At each row of `draws`."""
+        out = Evaluations(np.empty(len(draws)), np.empty(len(draws)), np.empty(len(draws), np.int64))
+        self.run(_evaluate_rows, np.array(draws, dtype=float, order="C"), out)
+        return out
 
     def __call__(self, values: Array) -> tuple[float, Status]:
-        log_priors, log_likelihoods, statuses = self.evaluate(np.array(values, dtype=float, ndmin=2))
-        return float(log_priors[0] + log_likelihoods[0]), Status(statuses[0])
+        out = self.evaluate(values[None])
+        return float(out.log_posteriors[0]), Status(out.statuses[0])
 
 
 def plain_posterior(prior: PriorTable, log_likelihood: Callable[[Array], tuple[float, Status]]) -> Posterior:
     """From any likelihood written in Python."""
 
-    def evaluate(draws: Array) -> Evaluations:
-        log_priors = np.array([log_prior(prior, draw) for draw in draws])
-        log_likelihoods, statuses = np.full(len(draws), -np.inf), np.full(len(draws), Status.OUTSIDE_PRIOR.value)
-        for k in np.flatnonzero(log_priors > -np.inf):
-            log_likelihoods[k], statuses[k] = log_likelihood(draws[k])
-        return Evaluations(log_priors, log_likelihoods, statuses)
+    def density(values: Array) -> tuple[float, float, int]:
+        height = log_prior(prior, values)
+        return (height, *log_likelihood(values)) if height > -np.inf else (height, height, Status.OUTSIDE_PRIOR)
 
-    return Posterior(prior, evaluate)
+    return Posterior(prior, density)

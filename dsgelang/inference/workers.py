@@ -33,7 +33,6 @@ class Workers:
         return list(self.pool.map(function, tasks) if self.pool else map(function, tasks))
 
     def evaluate(self, posterior: Posterior, draws: Array) -> Evaluations:
-        draws = np.ascontiguousarray(draws, dtype=float)
         tasks = max(min(self.count, len(draws) // 4), len(draws) // _DRAWS_IN_A_TASK)
         if tasks <= 1:
             return posterior.evaluate(draws)

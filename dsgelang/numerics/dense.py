@@ -6,7 +6,7 @@ Numba takes seconds to compile each slice assignment or array expression.
 
 import numpy as np
 
-from dsgelang.numerics.jit import inlined, kernel
+from dsgelang.numerics.jit import inlined, kernel, leaf
 from dsgelang.numerics.lanes import LANES, fused, load, spread, store
 from dsgelang.numerics.matrices import MAX_DOUBLINGS, Array
 
@@ -39,7 +39,7 @@ def set_row(target: Array, i: int, factor: float, source: Array, k: int) -> None
         store(target, i, j, spread(factor) * load(source, k, j))
 
 
-@kernel
+@leaf
 def assign(target: Array, factor: float, source: Array) -> None:
     for i in range(target.shape[0]):
         set_row(target, i, factor, source, i)
@@ -62,7 +62,7 @@ def transposed(matrix: Array) -> Array:
     return result
 
 
-@kernel
+@leaf
 def largest(matrix: Array) -> float:
     """The largest magnitude; NaN if any entry is not finite."""
     result, total = 0.0, 0.0
@@ -73,7 +73,7 @@ def largest(matrix: Array) -> float:
     return result + 0.0 * total
 
 
-@kernel
+@leaf
 def multiply_into(out: Array, base: Array, factor: float, a: Array, b: Array, rows: int, inner: int) -> None:
     """out = base + factor * a b, over the first `rows` rows. `base` may be `out`; `a` may be a transposed view."""
     scale = spread(factor)
@@ -144,10 +144,9 @@ def _swap_rows(matrix: Array, i: int, k: int) -> None:
         store(matrix, k, j, held)
 
 
-@kernel
-def factor_lu(matrix: Array, size: int) -> tuple[Array, float]:
-    """In place, with row pivoting and skipping zeros. Returns the pivots, and the least over the greatest of them."""
-    pivots = np.empty(size, np.int64)
+@leaf
+def _eliminate(matrix: Array, pivots: Array) -> float:
+    size = len(pivots)
     least, greatest = np.inf, 0.0
     for k in range(size):
         best, magnitude = k, abs(matrix[k, k])
@@ -155,7 +154,7 @@ def factor_lu(matrix: Array, size: int) -> tuple[Array, float]:
             if abs(matrix[i, k]) > magnitude:
                 best, magnitude = i, abs(matrix[i, k])
         if not 0.0 < magnitude < np.inf:
-            return pivots, 0.0
+            return 0.0
         pivots[k] = best
         _swap_rows(matrix, k, best)
         least, greatest = min(least, magnitude), max(greatest, magnitude)
@@ -169,10 +168,17 @@ def factor_lu(matrix: Array, size: int) -> tuple[Array, float]:
                     matrix[i, j] -= multiplier * matrix[k, j]
                 for j in range(aligned, matrix.shape[1], LANES):
                     store(matrix, i, j, fused(spread(-multiplier), load(matrix, k, j), load(matrix, i, j)))
-    return pivots, least / greatest if size else 1.0
+    return least / greatest if size else 1.0
 
 
 @kernel
+def factor_lu(matrix: Array, size: int) -> tuple[Array, float]:
+    """In place, with row pivoting and skipping zeros. Returns the pivots, and the least over the greatest of them."""
+    pivots = np.arange(size)
+    return pivots, _eliminate(matrix, pivots)
+
+
+@leaf
 def solve_lu(factors: Array, pivots: Array, right: Array) -> None:
     """Overwrite `right` with the solution."""
     size = len(pivots)

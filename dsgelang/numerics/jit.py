@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from dsgelang.resources import PACKAGE, cache_folder
 
 _POINTER = types.CPointer(types.float64)
+_DENSITY = types.Tuple([types.float64, types.float64, types.int64])
 
 
 @cache
@@ -32,6 +33,14 @@ def _source_digest(module: str) -> str:
     return hashlib.sha256("".join([source, *map(_source_digest, imported)]).encode()).hexdigest()
 
 
+def _folder_of(function: Callable[..., Any]) -> str:
+    """Numba's own cache misses a change to a function that a kernel calls in another file.
+
+    So a module's folder is named after its source, that of every module that it imports, and this one's.
+    """
+    return _source_digest(function.__module__)[:12] + _source_digest(__name__)[:4]
+
+
 @contextmanager
 def _caching_in(name: str) -> Iterator[None]:
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder("machine_code") / name)
@@ -41,19 +50,36 @@ def _caching_in(name: str) -> Iterator[None]:
         numba.config.CACHE_DIR = previous
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, to run without the GIL.
+def _compiled(function: Callable[..., Any], **options: bool | str) -> Any:
+    with _caching_in(_folder_of(function)):
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
 
-    Numba's own cache misses a change to a function that a kernel calls in another file. So each
-    module's folder is named after its source and that of every module that it imports.
-    """
-    with _caching_in(_source_digest(function.__module__)[:16]):
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, to run without the GIL."""
+    return _compiled(function)
+
+
+def stage(function: Callable[..., Any]) -> Any:
+    """A kernel with one caller, and compiled as part of it. Numba optimises a callee again at every level above."""
+    return _compiled(function, inline="always")
+
+
+def leaf(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array. It is spared reference counting, which costs more than a short row's sums."""
+    return _compiled(function, _nrt=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A few lines that Numba writes out in each kernel that calls them."""
-    return numba.njit(function, inline="always", error_model="numpy")
+    """A leaf of a few lines, which is written out in the kernels that call it."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def compile_density(function: Callable[..., Any], context: Any) -> Any:
+    """Compile (context, values) -> (log prior, log likelihood, status) now, to be called by its `address`."""
+    signature = _DENSITY(numba.typeof(context), types.float64[::1])
+    with _caching_in(_folder_of(function)):
+        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
 
 
 def compile_part(function: Callable[..., None]) -> Any:
@@ -73,3 +99,12 @@ def call_part(typing_context: Any, address: Any, y: Any, x: Any, p: Any, out: An
         builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), pointers)
 
     return types.void(address, y, x, p, out), emit
+
+
+@intrinsic
+def call_density(typing_context: Any, address: Any, problem: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function_type = ir.FunctionType(context.get_value_type(_DENSITY), [argument.type for argument in arguments[1:]])
+        return builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), arguments[1:])
+
+    return _DENSITY(address, problem, values), emit

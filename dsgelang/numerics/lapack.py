@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from dsgelang.numerics.dense import transposed, zeros
-from dsgelang.numerics.jit import inlined, kernel
+from dsgelang.numerics.jit import kernel
 from dsgelang.numerics.matrices import UNIT_ROOT, Array
 
 
@@ -34,7 +34,7 @@ def _integer(value: int) -> Array:
     return box
 
 
-@inlined
+@kernel
 def _first_vectors(by_columns: Array, size: int, count: int) -> Array:
     vectors = zeros(size, count)
     for i in range(size):

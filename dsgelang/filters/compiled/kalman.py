@@ -12,7 +12,7 @@ import numpy as np
 from dsgelang.filters.compiled.state_space import CompiledSpace, first_covariance, fresh_covariance
 from dsgelang.filters.state_space import AGREEMENT_SHARE, DIFFUSE_TOLERANCE, MAX_RICCATI_STEPS, SINGULAR_SHARE, Start
 from dsgelang.numerics.dense import accumulate, add_row, largest, multiply_into, set_row, transposed, zeros
-from dsgelang.numerics.jit import inlined, kernel
+from dsgelang.numerics.jit import inlined, leaf, stage
 from dsgelang.numerics.lanes import LANES, fused, load, spread, store
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
@@ -31,16 +31,31 @@ class _Gains(NamedTuple):
     rows: Array  # work space
 
 
-@kernel
-def _predict(
-    covariance: Array, slopes: Array, fresh: Array, work: Array, nothing: Array, states: int, size: int
-) -> None:
-    """From the states' block of `covariance` to next period's whole. `slopes` is on_states transposed."""
+class _Dynamics(NamedTuple):
+    slopes: Array  # on_states, transposed
+    fresh: Array
+    nothing: Array  # zeros
+    work: Array
+    states: int
+    size: int
+
+
+class _Belief(NamedTuple):
+    covariance: Array
+    diffuse: Array
+    diffuse_rank: int
+    means: Array
+
+
+@inlined
+def _predict(dynamics: _Dynamics, covariance: Array, fresh: Array) -> None:
+    """From the states' block of `covariance` to next period's whole."""
+    slopes, _, nothing, work, states, size = dynamics
     multiply_into(work, nothing, 1.0, covariance.T, slopes, states, states)
     multiply_into(covariance, fresh, 1.0, slopes.T, work, size, states)
 
 
-@kernel
+@leaf
 def _condition(covariance: Array, data: Array, states: int, out: _Gains) -> float:
     """Fills `out`, updates the states' covariance, and returns the log of the density's constant."""
     count = len(data)
@@ -65,7 +80,7 @@ def _condition(covariance: Array, data: Array, states: int, out: _Gains) -> floa
     return log_determinant + np.log(determinant)
 
 
-@kernel
+@leaf
 def _condition_diffuse(finite: Array, diffuse: Array, data: Array, states: int, out: _Gains) -> tuple[float, int]:
     """As _condition, while a diffuse part is left. Also returns how far its rank fell."""
     count = len(data)
@@ -93,7 +108,7 @@ def _condition_diffuse(finite: Array, diffuse: Array, data: Array, states: int, 
     return log_constant, fall
 
 
-@kernel
+@leaf
 def _has_settled(covariance: Array, states: int, out: _Gains) -> bool:
     """Whether no variance has moved since the last call. A state that the data fix keeps a rounding error."""
     settled = True
@@ -114,57 +129,74 @@ def _same_pattern(data: Array, period: int) -> bool:
     return same
 
 
-@kernel
-def kalman_log_likelihood(space: CompiledSpace, data: Array, presample: int) -> tuple[Status, float]:
-    """`data` (T, p) is in deviations from steady state and trend, with NaN where missing."""
-    size, states, count = len(space.variables), space.states, data.shape[1]
-    slopes, fresh = transposed(space.on_states), fresh_covariance(space, space.shock_covariance)
-    covariance, diffuse, rank = first_covariance(space, fresh)
-    if rank < 0:
-        return Status.NOT_FINITE, -np.inf
-    work, nothing, gains, rows = zeros(states, size), zeros(size, size), zeros(count, size), zeros(count, size)
-    precisions, largest_variances = np.zeros(count), np.zeros(size)
-    out = _Gains(gains, precisions, largest_variances, np.zeros(size), rows)
-    for _ in range(MAX_RICCATI_STEPS if space.start == Start.RICCATI else 0):
-        if _has_settled(covariance, states, out):
-            break
-        _condition(covariance, np.zeros(count), states, out)
-        _predict(covariance, slopes, fresh, work, nothing, states, size)
+@leaf
+def _update_mean(means: Array, period: int, slopes: Array, data: Array, states: int, out: _Gains) -> float:
+    """Returns the weighted squared forecast errors; infinity if a datum contradicts the model.
 
-    means = zeros(count, size)  # two rows take turns to hold this period's mean and the last
-    for k in range(states):
-        means[1, k] = space.initial_state[k]
+    The first two rows of `means` take turns to hold this period's mean and the last.
+    """
+    now, last = period & 1, 1 - (period & 1)
+    for j in range(0, means.shape[1], LANES):
+        mean = spread(0.0)
+        for k in range(states):
+            mean = fused(spread(means[last, k]), load(slopes, k, j), mean)
+        store(means, now, j, mean)
+    squares = 0.0
+    for k in range(len(data)):
+        error = data[k] - means[now, states + k]
+        if out.precisions[k]:
+            squares += max(out.precisions[k], 0.0) * error * error
+            add_row(means, now, error, out.gains, k)
+        elif error * error > AGREEMENT_SHARE * out.largest_variances[states + k] + 1e-24:
+            return np.inf
+    return squares
+
+
+@leaf
+def _filter(dynamics: _Dynamics, first: _Belief, data: Array, presample: int, out: _Gains) -> float:
+    covariance, diffuse, rank, means = first
     total, log_constant, settled = 0.0, 0.0, False
     for period in range(len(data)):
         same_pattern = period > 0 and _same_pattern(data, period)
         if not (settled and same_pattern):
             if period > 0:
-                _predict(covariance, slopes, fresh, work, nothing, states, size)
-            settled = _has_settled(covariance, states, out) and same_pattern and rank == 0
+                _predict(dynamics, covariance, dynamics.fresh)
+            settled = _has_settled(covariance, dynamics.states, out) and same_pattern and rank == 0
             if rank == 0:
-                log_constant = _condition(covariance, data[period], states, out)
+                log_constant = _condition(covariance, data[period], dynamics.states, out)
             else:
                 if period > 0:
-                    _predict(diffuse, slopes, nothing, work, nothing, states, size)
-                log_constant, fall = _condition_diffuse(covariance, diffuse, data[period], states, out)
+                    _predict(dynamics, diffuse, dynamics.nothing)
+                log_constant, fall = _condition_diffuse(covariance, diffuse, data[period], dynamics.states, out)
                 rank -= fall
-
-        now, last = period & 1, 1 - (period & 1)
-        for j in range(0, means.shape[1], LANES):
-            mean = spread(0.0)
-            for k in range(states):
-                mean = fused(spread(means[last, k]), load(slopes, k, j), mean)
-            store(means, now, j, mean)
-        squares = 0.0
-        for k in range(count):
-            error = data[period, k] - means[now, states + k]
-            if precisions[k]:
-                squares += max(precisions[k], 0.0) * error * error
-                add_row(means, now, error, gains, k)
-            elif error * error > AGREEMENT_SHARE * largest_variances[states + k] + 1e-24:
-                return Status.STOCHASTIC_SINGULARITY, -np.inf
+        squares = _update_mean(means, period, dynamics.slopes, data[period], dynamics.states, out)
+        if squares == np.inf:
+            return -np.inf
         if period >= presample:
             total -= (log_constant + squares) / 2
-    if not (np.isfinite(total) and np.isfinite(largest(covariance))):
+    return total + 0.0 * largest(covariance)
+
+
+@stage
+def kalman_log_likelihood(space: CompiledSpace, data: Array, presample: int) -> tuple[Status, float]:
+    """`data` (T, p) is in deviations from steady state and trend, with NaN where missing."""
+    size, states, count = len(space.variables), space.states, data.shape[1]
+    fresh = fresh_covariance(space, space.shock_covariance)
+    covariance, diffuse, rank = first_covariance(space, fresh)
+    if rank < 0:
         return Status.NOT_FINITE, -np.inf
-    return Status.OK, total
+    dynamics = _Dynamics(transposed(space.on_states), fresh, zeros(size, size), zeros(states, size), states, size)
+    out = _Gains(zeros(count, size), np.zeros(count), np.zeros(size), np.zeros(size), zeros(count, size))
+    all_present = np.zeros(count)
+    for _ in range(MAX_RICCATI_STEPS if space.start == Start.RICCATI else 0):
+        if _has_settled(covariance, states, out):
+            break
+        _condition(covariance, all_present, states, out)
+        _predict(dynamics, covariance, fresh)
+    means = zeros(count, size)
+    for k in range(states):
+        means[1, k] = space.initial_state[k]
+    total = _filter(dynamics, _Belief(covariance, diffuse, rank, means), data, presample, out)
+    if np.isfinite(total):
+        return Status.OK, total
+    return Status.STOCHASTIC_SINGULARITY if total < 0 else Status.NOT_FINITE, -np.inf

@@ -21,7 +21,7 @@ from dsgelang.numerics.dense import (
     transposed,
     zeros,
 )
-from dsgelang.numerics.jit import kernel
+from dsgelang.numerics.jit import kernel, leaf, stage
 from dsgelang.numerics.lapack import unit_root_basis
 from dsgelang.numerics.matrices import Array
 
@@ -40,7 +40,7 @@ class CompiledSpace(NamedTuple):
     start: int
 
 
-@kernel
+@leaf
 def add_into(target: Array, source: Array) -> None:
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
@@ -96,7 +96,7 @@ def _wide_except(space: CompiledSpace, calm: Array) -> Array:
     return covariance
 
 
-@kernel
+@stage
 def first_covariance(space: CompiledSpace, fresh: Array) -> tuple[Array, Array, int]:
     """The finite and the diffuse part of the first period's covariance, and the rank of that; -1 on failure."""
     size, states = len(space.variables), space.states

@@ -10,14 +10,14 @@ from dsgelang.inference.placement import Placement
 from dsgelang.inference.prior_table import PriorTable
 from dsgelang.inference.problem import Observations, Problem
 from dsgelang.numerics.dense import semidefinite_factor, take_rows, zeros
-from dsgelang.numerics.jit import kernel
+from dsgelang.numerics.jit import kernel, leaf, stage
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 from dsgelang.solvers.compiled.first_order import first_order
 from dsgelang.solvers.compiled.steady_state import steady_state
 from dsgelang.solvers.compiled.system import CompiledDynamics, CompiledStatics, Compiler, evaluate, evaluate_at_rest
 
-log_prior = kernel(prior_table.log_prior)
+log_prior = leaf(prior_table.log_prior)
 _place = kernel(placement.place)
 
 
@@ -53,7 +53,7 @@ def _block(matrix: Array, first: int, count: int, offset: int) -> Array:
     return block
 
 
-@kernel
+@leaf
 def _to_logs(space: CompiledSpace, point: Array, logged: Array) -> None:
     for i in range(len(space.variables)):
         level = point[space.variables[i]] if logged[space.variables[i]] else 1.0
@@ -63,7 +63,7 @@ def _to_logs(space: CompiledSpace, point: Array, logged: Array) -> None:
             space.on_shocks[i, k] /= level
 
 
-@kernel
+@stage
 def _centre(observations: Observations, space: CompiledSpace, point: Array, terms: Array) -> Array:
     """The data less steady state and trend. Also sets the initial state."""
     for k in range(space.states):
@@ -82,7 +82,7 @@ def _centre(observations: Observations, space: CompiledSpace, point: Array, term
     return centred
 
 
-@kernel
+@stage
 def solve_draw(problem: CompiledProblem, values: Array) -> tuple[Status, CompiledSpace, Array]:
     """The status, the state-space model and the centred data. The last two mean nothing unless the status is OK."""
     observations, dynamics, exogenous = problem.observations, problem.dynamics, problem.statics.exogenous

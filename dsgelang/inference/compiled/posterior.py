@@ -1,0 +1,37 @@
+"""Joins a model's machine code, a filter's density and a sampler's loop."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba.extending import overload
+
+from dsgelang.inference.compiled.draw import compile_problem
+from dsgelang.inference.posterior import Posterior, density_at
+from dsgelang.inference.prior_table import PriorTable
+from dsgelang.inference.problem import Problem
+from dsgelang.numerics.jit import call_density, compile_density, kernel
+from dsgelang.solvers.compiled.system import Compiler
+
+
+@overload(density_at)
+def _call_by_address(density, values):  # type: ignore[no-untyped-def]  # Numba wants the lambda's signature here
+    """A compiled density is its address and its problem. Every sampler then serves every filter without recompiling it."""
+    return lambda density, values: call_density(density[0], density[1], values)
+
+
+class _Loops:
+    """Compiles each loop once. It also holds the machine code, without which the addresses would dangle."""
+
+    def __init__(self, *owners: Any) -> None:
+        self._owners = owners
+        self._compiled: dict[Callable[..., Any], Any] = {}
+
+    def __call__(self, loop: Callable[..., Any]) -> Any:
+        return self._compiled.get(loop) or self._compiled.setdefault(loop, kernel(loop))
+
+
+def compiled_posterior(problem: Problem, prior: PriorTable, density: Callable[..., Any]) -> Posterior:
+    compiler = Compiler(problem.system)
+    context = compile_problem(problem, prior, compiler)
+    compiled = compile_density(density, context)
+    return Posterior(prior, (compiled.address, context), _Loops(compiler, compiled))
