@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ from dsgelang.syntax import tree
 __all__ = ["LogPosterior", "Model", "Results", "Step", "load", "run"]
 
 File = str | PathLike[str]
-Values = Mapping[str, float] | pd.Series | None
+Values: TypeAlias = Mapping[str, float] | pd.Series | None
 
 
 class _PythonWarnings(Reporter):
@@ -175,7 +175,7 @@ class Model:
             raise fault("no parameter is estimated", "Add an estimated_params block.")
         session.results.steps.append(Step("estimation", call.statement.location.line))
         unknowns, fit = start_estimation(session, call)
-        return LogPosterior(unknowns, posterior_of(session, unknowns, fit))
+        return LogPosterior(unknowns, posterior_of(session, call, unknowns, fit))
 
     def _target(self, label: str) -> Target:
         model = self._session.model

@@ -1,7 +1,8 @@
 """The values that a file has set so far."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class Calibration:
     computed_from: dict[str, set[str]] = field(default_factory=dict)  # the parameters behind each one's value
 
     def copy(self) -> "Calibration":
-        return Calibration(**{name: v.copy() if isinstance(v, dict) else v for name, v in vars(self).items()})
+        tables: dict[str, Any] = {name: value.copy() for name, value in vars(self).items() if isinstance(value, dict)}
+        return replace(self, **tables)
 
     def value_of(self, name: str) -> float:
         return self.values.get(name, np.nan if self.model.kind_of(name) == "parameters" else 0.0)

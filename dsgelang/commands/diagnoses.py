@@ -86,12 +86,18 @@ def unstable_roots(result: FirstOrder, criterion: float) -> int:
 
 def no_solution(model: Model, result: FirstOrder, criterion: float) -> ModelError:
     names = ", ".join(dict.fromkeys(model.origin_of(model.all_variables[k])[0] for k in result.suspects))
-    counts = f"{unstable_roots(result, criterion)} roots outside the unit circle for {len(model.forward)} forward-looking variables"
+    counts = (
+        f"{unstable_roots(result, criterion)} roots outside the unit circle for "
+        f"{len(model.forward)} forward-looking variables"
+    )
     failed = "the Blanchard-Kahn conditions fail"
     cause, remedy = {
         Status.INDETERMINATE: (
             f"{failed}: the model is indeterminate, with {counts}. Nothing pins down the path of {names}",
-            "Check that policy reacts strongly enough, and that no process is written with a lead where it needs a lag.",
+            (
+                "Check that policy reacts strongly enough, and that no process is "
+                "written with a lead where it needs a lag."
+            ),
         ),
         Status.EXPLOSIVE: (
             f"{failed}: there is no stable solution, with {counts}. The explosive paths are those of {names}",

@@ -67,7 +67,7 @@ def start_estimation(session: Session, call: Call) -> tuple[Unknowns, Fit]:
     return unknowns, fit
 
 
-def posterior_of(session: Session, unknowns: Unknowns, fit: Fit) -> Posterior:
+def posterior_of(session: Session, call: Call, unknowns: Unknowns, fit: Fit) -> Posterior:
     """Checked at the start against the plain filter, which shares no code with it."""
     expected = log_likelihood_of(fit, smooth_at(session, fit, unknowns.start)[1]) + log_prior(
         unknowns.prior, unknowns.start
@@ -164,7 +164,7 @@ def _estimation(session: Session, call: Call) -> None:
     if only_evaluates:
         fit.estimates["posterior_mode" if unknowns.is_bayesian else "mle_mode"] = unknowns.start
     else:
-        posterior = posterior_of(session, unknowns, fit)
+        posterior = posterior_of(session, call, unknowns, fit)
         with threads(session.jobs) as workers:
             draws = _search_and_sample(
                 mode_search.Estimation(session, call, unknowns, fit, posterior, workers), samples

@@ -138,6 +138,8 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target]) -> Fit
     if call["order"] > 1 and not session.system().is_linear:
         raise unsupported(f"a likelihood at order={call['order']}", remedy="Use order=1.")
     session.note(f"Data: {sample.describe()}.")
+    if empty := list(sample.frame.columns[sample.frame.isna().all()]):
+        session.warn(f"there is no value at all for {', '.join(empty)} in this sample", "The filter goes on without.")
     values = np.array([session.calibration.get(target) for target in targets], dtype=float)
     placement = _placement(session, targets)
     point = solving.steady_state(session)
@@ -169,8 +171,10 @@ def smooth_at(session: Session, fit: Fit, values: Array) -> tuple[StateSpace, Sm
             space.error_covariance.diagonal()
         )
         cause = (
-            f"stochastic singularity: in {fit.sample.name_of(period)} the model fixes {observables[position]} exactly, given "
-            f"{known}earlier data, and the data disagree. There are {len(observables)} observables, and {noises} shocks "
+            f"stochastic singularity: in {fit.sample.name_of(period)} the model "
+            f"fixes {observables[position]} exactly, given "
+            f"{known}earlier data, and the data disagree. "
+            f"There are {len(observables)} observables, and {noises} shocks "
             "and measurement errors with a variance"
         )
         raise fault(cause, "Add a shock or a measurement error, or observe fewer variables.")

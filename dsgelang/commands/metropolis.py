@@ -108,7 +108,8 @@ def run_metropolis(estimation: Estimation, centre: Array, covariance: Covariance
     chains, factor, scale = _prepare_chains(estimation, centre, covariance)
     length, warmup = call["mh_replic"], int(call["mh_drop"] * call["mh_replic"])
     session.note(
-        f"Sampler: random-walk Metropolis, {len(chains)} x {length:,} draws at scale {scale:.3g}, the first {warmup:,} dropped."
+        f"Sampler: random-walk Metropolis, {len(chains)} x {length:,} draws at scale {scale:.3g}, "
+        f"the first {warmup:,} dropped."
     )
     with session.reporter.progress("Sampling") as progress:
         draws = metropolis.run_chains(posterior, chains, factor, length, workers, progress)

@@ -38,7 +38,8 @@ MODE_OPTIONS = (
     *treated(
         Treatment.COSMETIC,
         """silent_optimizer analytic_derivation analytic_derivation_mode huge_number use_penalized_objective_for_hessian
-        mode_check_neighbourhood_size mode_check_symmetric_plots mode_check_number_of_points additional_optimizer_steps""",
+        mode_check_neighbourhood_size mode_check_symmetric_plots mode_check_number_of_points
+        additional_optimizer_steps""",
     ),
     *treated(Treatment.REFUSED, "mh_posterior_mode_estimation"),
 )

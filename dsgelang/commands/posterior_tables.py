@@ -55,7 +55,10 @@ def add_posterior_tables(estimation: Estimation, chains: Array, statuses: Array)
     session.add_table("posterior", summary, show=True)
     doubtful = summary.index[~((summary["r_hat"] < _POOR_R_HAT) & (summary["ess"] > _POOR_SAMPLE_SIZE))]
     if len(doubtful):
-        cause = f"R-hat is above {_POOR_R_HAT}, or the effective sample under {_POOR_SAMPLE_SIZE}, for {', '.join(doubtful)}"
+        cause = (
+            f"R-hat is above {_POOR_R_HAT}, or the effective sample under {_POOR_SAMPLE_SIZE}, "
+            f"for {', '.join(doubtful)}"
+        )
         session.warn(cause, "The chains have not converged: raise mh_replic, and look at the traces in the report.")
     add_densities(session, unknowns, draws)
     failed = {MEANINGS[status]: int(statuses[status]) for status in Status if status and statuses[status]}

@@ -6,7 +6,7 @@ from dsgelang.commands import diagnoses
 from dsgelang.commands.options import Option, Treatment, flag, integer, number, treated
 from dsgelang.commands.session import Session
 from dsgelang.errors import fault, unsupported
-from dsgelang.model.expressions import VARIABLE, leaves, ordered_nodes
+from dsgelang.model.expressions import EXOGENOUS, VARIABLE, leaves, ordered_nodes
 from dsgelang.numerics.matrices import Array, is_covariance
 from dsgelang.numerics.status import Status
 from dsgelang.solvers.first_order import FirstOrder, solve_first_order
@@ -78,7 +78,7 @@ def _warn_of_nonlinearities(session: Session) -> None:
         session.warn("the model is declared linear, but is not", remedy, model.location)
     for equation in model.equations:
         kinks = [node for node in ordered_nodes([equation.residual]) if node.operator in ("max", "min", "abs", "sign")]
-        if kinks := [node for node in kinks if leaves([node], VARIABLE)]:
+        if kinks := [node for node in kinks if leaves([node], VARIABLE, EXOGENOUS)]:
             cause = f"{kinks[0].operator} in {equation.label} follows the branch that holds at the steady state"
             session.warn(cause, "A perturbation solution ignores the kink.", equation.location)
             return

@@ -16,6 +16,7 @@ _LABELLED = [
 ]
 _CLOCK = r"(?:[ T]\d\d?:\d\d(?::\d\d)?)?"
 _YEAR_FIRST = re.compile(rf"{_YEAR}[-/.:](\d\d?)(?:[-/.](\d\d?){_CLOCK})?")
+_NAMES_A_MONTH = re.compile(r"\d{4}([-/]\d\d|.\d+\D\d)")  # as 2019-03 and 2019.3.1 do; 2019:3 may be a quarter
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_YEAR}{_CLOCK}")
 _DECIMAL_YEAR = re.compile(r"[12]\d{3}([.,]\d+)?")
 _MONTHS_APART = {1: "M", 3: "Q", 12: "Y"}
@@ -53,7 +54,7 @@ def _readings(texts: Sequence[str]) -> Iterator[list[int]]:
     """Each way to read all the texts as months."""
     if all(matches := [_YEAR_FIRST.fullmatch(text) for text in texts]):
         parts = [(int(found[1]), int(found[2])) for found in matches if found]
-        if all(1 <= part <= 4 for _, part in parts) and not any(found and found[3] for found in matches):
+        if all(1 <= part <= 4 for _, part in parts) and not any(_NAMES_A_MONTH.match(text) for text in texts):
             yield [12 * year + 3 * (quarter - 1) for year, quarter in parts]
         if all(1 <= month <= 12 for _, month in parts):
             yield [12 * year + month - 1 for year, month in parts]
@@ -70,7 +71,7 @@ def parse_dates(texts: Sequence[str]) -> list[pd.Period] | None:
     labelled = [parse_period(text) for text in texts]
     if all(period is not None for period in labelled):
         return labelled if len({period.freqstr for period in labelled if period}) == 1 else None
-    scored = []
+    scored: list[tuple[int, int, list[pd.Period]]] = []
     for months in _readings(texts):
         gaps = [abs(later - earlier) for earlier, later in pairwise(months)] or [3]
         usual = max(sorted(set(gaps)), key=gaps.count)

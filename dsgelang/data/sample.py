@@ -1,13 +1,14 @@
 """The stretch of data that a command uses."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from dsgelang.errors import fault
 
-When = int | pd.Period  # a row of the data, counted from 1, or a date
+When: TypeAlias = int | pd.Period  # a row of the data, counted from 1, or a date
 
 
 def row_of(frame: pd.DataFrame, when: When) -> int:

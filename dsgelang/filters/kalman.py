@@ -71,7 +71,7 @@ class KalmanSmoother:
             variances = finite.diagonal()[space.observed] + space.error_covariance.diagonal()
             self._largest_variances = np.maximum(self._largest_variances, variances)
             updates = []
-            for observable in np.flatnonzero(row):
+            for observable in np.flatnonzero(row).tolist():
                 updates.append(self._condition(observable, finite, diffuse if diffuse_rank else None))
                 diffuse_rank -= updates[-1].diffuse_correction is not None
             plan.append(updates)

@@ -15,6 +15,7 @@ SINGULAR_SHARE = 1e-12
 AGREEMENT_SHARE = 1e-10
 DIFFUSE_TOLERANCE = 1e-10
 UNIT_ROOT_LOADING = 1e-8
+NEGLIGIBLE_SLOPE = 1e-10
 MAX_RICCATI_STEPS = 10_000
 
 
@@ -90,7 +91,9 @@ def first_covariance(space: StateSpace) -> tuple[Array, Array]:
     finite += rule.on_shocks @ space.shock_covariance_at(0) @ rule.on_shocks.T
     if space.start == Start.RICCATI:
         return _riccati_limit(space, finite), no_diffuse_part
-    # The diffuse likelihood depends on the scale of F. Dynare's is orthonormal over states and observables.
+    # The diffuse likelihood depends on the scale of F.
+    # Dynare's is orthonormal over the states that move a state or an observable.
     directions = rule.on_states @ unit_roots
-    scale = np.linalg.qr(directions[np.union1d(rule.states, space.observed)], mode="r")
+    matters = np.abs(rule.on_states[np.union1d(rule.states, space.observed)]).max(axis=0) >= NEGLIGIBLE_SLOPE
+    scale = np.linalg.qr(directions[rule.states[matters]]).R
     return finite, np.linalg.solve(scale.T, directions.T).T

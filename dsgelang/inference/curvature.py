@@ -43,7 +43,7 @@ def numerical_hessian(posterior: Posterior, mode: Array, spreads: Array, workers
         if len(first):
             joint = 2 * middle - heights(centre, np.diag(steps)[first] + np.diag(steps)[second]).sum(axis=0)
             matrix[first, second] = matrix[second, first] = (joint - own[first] - own[second]) / 2
-    return Hessian(np.where(np.isfinite(matrix), matrix, 0) / np.outer(steps, steps), blocked.any(axis=0))
+    return Hessian(np.where(np.isfinite(matrix), matrix, 0) / np.outer(steps, steps), blocked[0] | blocked[1])
 
 
 def invert_hessian(hessian: Array, spreads: Array) -> Covariance:

@@ -48,7 +48,7 @@ def quasi_newton(cost: Cost, point: Array, effort: Effort) -> tuple[Array, bool]
     stalls = 0
     for _ in range(effort.iterations):
         direction = -inverse @ gradient
-        reached, lower = _line_search(cost, point, value, direction, direction @ gradient)
+        reached, lower = _line_search(cost, point, value, direction, float(direction @ gradient))
         stalls = stalls + 1 if value - lower < effort.tolerance else 0
         if stalls == 3 or lower == value:
             return reached, True

@@ -115,9 +115,10 @@ def _normal(mean: float, std: float, third: float, fourth: float, rescaled: bool
     below, share = (float(special.ndtr(ends[0])), mass) if rescaled else (0.0, 1.0)
     heights = np.exp(-(ends**2) / 2) / math.sqrt(2 * math.pi) / mass
     drift, tilt = heights[0] - heights[1], -np.diff(np.where(np.isfinite(ends), ends, 0) * heights)[0]
-    moments = (mean + std * drift, std * math.sqrt(1 + tilt - drift**2)) if rescaled else (mean, std)
+    name = "truncated normal" if rescaled else "normal"
+    centre, spread = (mean + std * drift, std * math.sqrt(1 + tilt - drift**2)) if rescaled else (mean, std)
     return Prior(
-        *("truncated normal" if rescaled else "normal", Shape.NORMAL, *moments, mean, std, lower, upper, constant),
+        *(name, Shape.NORMAL, centre, spread, mean, std, lower, upper, constant),
         lambda x: (special.ndtr((x - mean) / std) - below) / share,
         lambda q: mean + std * special.ndtri(below + share * q),
     )

@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from dsgelang.inference.posterior import Evaluations, Posterior
 from dsgelang.numerics.matrices import Array
 
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 # Told the share of a job that is done, if that is known, and a few words on its state.
 Progress = Callable[[float | None, str], None]

@@ -143,7 +143,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "size": lambda x, dimension=None: x.shape if dimension is None else x.shape[_axis(x, dimension)],
     "length": lambda x: max(x.shape) if x.size else 0,
     "numel": np.size,
-    "eye": lambda *sizes: np.eye(*_shape(sizes)),
+    "eye": lambda *sizes: np.eye(_shape(sizes)[0], _shape(sizes)[1]),
     "inv": np.linalg.inv,
     "transpose": np.transpose,
     "reshape": _reshape,

@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -73,6 +74,10 @@ def leaf(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A leaf of a few lines, which is written out in the kernels that call it."""
     return _compiled(function, _nrt=False, forceinline=True)
+
+
+# A constant argument makes Numba compile its callee once more, for that value; `runtime(0)` is a plain integer.
+runtime: Any = np.int64
 
 
 def compile_density(function: Callable[..., Any], context: Any) -> Any:

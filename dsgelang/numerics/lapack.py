@@ -67,9 +67,9 @@ def unit_root_basis(transition: Array, size: int) -> tuple[Array, int]:
     for k in range(size):
         selected[k] = real[k] ** 2 + imaginary[k] ** 2 > UNIT_ROOT**2
     unused, integers = np.zeros(2), np.zeros(size, np.int32)
-    _dtrsen(no.ctypes, yes.ctypes, selected.ctypes, n.ctypes, schur.ctypes, stride.ctypes, vectors.ctypes, stride.ctypes,
-            real.ctypes, imaginary.ctypes, count.ctypes, unused.ctypes, unused.ctypes, work.ctypes, length.ctypes,
-            integers.ctypes, n.ctypes, info.ctypes)
+    _dtrsen(no.ctypes, yes.ctypes, selected.ctypes, n.ctypes, schur.ctypes, stride.ctypes, vectors.ctypes,
+            stride.ctypes, real.ctypes, imaginary.ctypes, count.ctypes, unused.ctypes, unused.ctypes, work.ctypes,
+            length.ctypes, integers.ctypes, n.ctypes, info.ctypes)
     # fmt: on
     return _first_vectors(vectors, size, count[0]), -1 if info[0] else count[0]
 

@@ -61,7 +61,7 @@ def solve_steady_state(system: System, guess: Point, settings: SteadyStateSettin
     point = apply_block(system, guess._replace(variables=guess.variables[: system.declared]))
     residuals = _residual_function(system, point)
     if system.has_block:
-        found = not settings.check_block or (np.abs(residuals(*point)) <= settings.tolerance).all()
+        found = not settings.check_block or bool((np.abs(residuals(*point)) <= settings.tolerance).all())
     else:
         point, found = _search(system, residuals, point, settings)
     point = point._replace(variables=np.concatenate([point.variables, system.auxiliary_steady_state(*point)]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.filters.state_space import UNIT_ROOT_LOADING, WIDE_VARIANCE, Start
+from dsgelang.filters.state_space import NEGLIGIBLE_SLOPE, UNIT_ROOT_LOADING, WIDE_VARIANCE, Start
 from dsgelang.numerics.dense import (
     accumulate,
     factor_lu,
@@ -21,7 +21,7 @@ from dsgelang.numerics.dense import (
     transposed,
     zeros,
 )
-from dsgelang.numerics.jit import kernel, leaf, stage
+from dsgelang.numerics.jit import kernel, leaf, runtime, stage
 from dsgelang.numerics.lapack import unit_root_basis
 from dsgelang.numerics.matrices import Array
 
@@ -66,13 +66,13 @@ def stationary_states(space: CompiledSpace, unit_roots: Array, count: int) -> Ar
 
 @kernel
 def _diffuse_part(space: CompiledSpace, directions: Array, count: int) -> Array:
-    """F (F'F)^-1 F', where F'F counts an observed state once."""
+    """F (F'F)^-1 F', where F'F sums over the states that move some element of w."""
     size = len(space.variables)
-    distinct = directions.copy()
-    for i in range(space.states, size):
-        for k in range(space.states):
-            if space.variables[k] == space.variables[i]:
-                set_row(distinct, i, 0.0, distinct, i)
+    distinct = zeros(size, count)
+    for k in range(space.states):
+        for i in range(size):
+            if abs(space.on_states[i, k]) >= NEGLIGIBLE_SLOPE:
+                set_row(distinct, k, 1.0, directions, k)
     gram, solved = zeros(count, count), transposed(directions)
     accumulate(gram, 1.0, distinct.T, distinct, count, size)
     solve_lu(gram, factor_lu(gram, count)[0], solved)
@@ -103,7 +103,7 @@ def first_covariance(space: CompiledSpace, fresh: Array) -> tuple[Array, Array, 
     diffuse, calm = zeros(size, size), np.zeros(size)
     if space.start == Start.WIDE:
         return _wide_except(space, calm), diffuse, 0
-    unit_roots, count = zeros(states, states), np.int64(0)
+    unit_roots, count = zeros(states, states), runtime(0)
     if space.start == Start.DIFFUSE or space.start == Start.WIDE_WHERE_NONSTATIONARY:
         unit_roots, count = unit_root_basis(take_rows(space.on_states, np.arange(states), 1.0), states)
     if count < 0:

@@ -10,7 +10,7 @@ from dsgelang.inference.placement import Placement
 from dsgelang.inference.prior_table import PriorTable
 from dsgelang.inference.problem import Observations, Problem
 from dsgelang.numerics.dense import semidefinite_factor, take_rows, zeros
-from dsgelang.numerics.jit import kernel, leaf, stage
+from dsgelang.numerics.jit import kernel, leaf, runtime, stage
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 from dsgelang.solvers.compiled.first_order import first_order
@@ -86,7 +86,7 @@ def _centre(observations: Observations, space: CompiledSpace, point: Array, term
 def solve_draw(problem: CompiledProblem, values: Array) -> tuple[Status, CompiledSpace, Array]:
     """The status, the state-space model and the centred data. The last two mean nothing unless the status is OK."""
     observations, dynamics, exogenous = problem.observations, problem.dynamics, problem.statics.exogenous
-    states, shocks, count, origin = len(dynamics.states), dynamics.shocks, len(observations.observed), np.int64(0)
+    states, shocks, count, origin = len(dynamics.states), dynamics.shocks, len(observations.observed), runtime(0)
     parameters, noise = _place(problem.placement, values)
     shock_covariance, error_covariance = _block(noise, origin, shocks, origin), _block(noise, shocks, count, states)
     valid = (

@@ -15,7 +15,7 @@ from dsgelang.solvers.compiled.system import Compiler
 
 @overload(density_at)
 def _call_by_address(density, values):  # type: ignore[no-untyped-def]  # Numba wants the lambda's signature here
-    """A compiled density is its address and its problem. Every sampler then serves every filter without recompiling it."""
+    """A compiled density is its address and its problem. So a new sampler does not compile the filter again."""
     return lambda density, values: call_density(density[0], density[1], values)
 
 

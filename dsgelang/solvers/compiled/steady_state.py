@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsgelang.numerics.dense import factor_lu, product, solve_lu, transposed, zeros
-from dsgelang.numerics.jit import leaf, stage
+from dsgelang.numerics.jit import leaf, runtime, stage
 from dsgelang.numerics.matrices import Array
 from dsgelang.solvers.compiled.system import CompiledStatics, evaluate
 
@@ -34,7 +34,7 @@ def _newton_step(index: Array, entries: Array, residuals: Array) -> tuple[Array,
     weights = np.zeros(size)
     for k in range(len(entries)):
         weights[index[k, 0]] = max(weights[index[k, 0]], abs(entries[k]))
-    jacobian, step = zeros(size, size), zeros(size, np.int64(1))
+    jacobian, step = zeros(size, size), zeros(size, runtime(1))
     for i in range(size):
         weights[i] = 1.0 / weights[i] if weights[i] > 0.0 else 1.0
         step[i, 0] = -weights[i] * residuals[i]

@@ -1,0 +1,42 @@
+"""Times a statement under Dynare on Octave, and a function here, each on one thread."""
+
+import os
+import re
+import subprocess
+import time
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+ROUNDS = 7
+
+
+def time_in_dynare(model: Path, setup: str, statement: str, repeats: int) -> tuple[float, float]:
+    """Run the model file and `setup`, then time `statement`, which must set `value`. Returns seconds and that value."""
+    script = f"""
+        dynare {model.stem} nolog nograph
+        {setup}
+        seconds = zeros({ROUNDS}, 1);
+        for round = 1:{ROUNDS}, tic; for k = 1:{repeats}, {statement} end; seconds(round) = toc / {repeats}; end
+        printf('RESULT %.9g %.12g\\n', median(seconds), value);
+    """
+    model.with_name("timing.m").write_text(script)
+    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    done = subprocess.run(
+        ["octave", "-q", "timing.m"], cwd=model.parent, env=one_thread, capture_output=True, text=True
+    )
+    if not (found := re.search(r"RESULT (\S+) (\S+)", done.stdout)):
+        raise SystemExit(done.stdout[-2000:] + done.stderr[-2000:])
+    return float(found[1]), float(found[2])
+
+
+def time_here(function, repeats: int) -> float:
+    seconds = []
+    with threadpool_limits(1):
+        function()
+        for _ in range(ROUNDS):
+            start = time.perf_counter()
+            for _ in range(repeats):
+                function()
+            seconds.append((time.perf_counter() - start) / repeats)
+    return sorted(seconds)[ROUNDS // 2]

@@ -1,0 +1,22 @@
+// A growth model that uses every kind of timing: long leads and lags, shocks at other dates, and the operators.
+var c k y a n news outlook bond gap;
+varexo e u;
+predetermined_variables k;
+parameters alpha beta delta rho habit;
+alpha = 0.3; beta = 0.97; delta = 0.08; rho = 0.85; habit = 0.4;
+model;
+  #marginal = 1/(c - habit*c(-1));
+  #marginal_next = 1/(c(+1) - habit*c);
+  marginal = beta*marginal_next*(alpha*y(+1)/k(+1) + 1 - delta);
+  c + k(+1) = y + (1 - delta)*k;
+  y = exp(a)*k^alpha*n^(1 - alpha);
+  2*n^2 = marginal*(1 - alpha)*y;
+  a = rho*a(-1) - 0.1*a(-3) + e + 0.5*u(-2);
+  news = exp(u + 0.3*e(+1));
+  outlook = expectation(-1)(y(+1));
+  bond = beta^3*c/c(+3) + normcdf(a(+2))*y(+1);
+  gap = y/steady_state(y);
+end;
+initval; c = 1; k = 3; y = 1.3; n = 0.9; news = 1; outlook = 1.3; bond = 1.5; gap = 1; end;
+shocks; var e; stderr 0.02; var u = 0.0009; corr e, u = 0.3; end;
+steady(tolf=1e-13);

@@ -1,0 +1,66 @@
+"""Records Dynare's results for the models in this folder, in references.json. It needs Dynare on Octave."""
+
+import json
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+HERE = Path(__file__).parent
+
+_SOLUTION = """
+n = M_.orig_endo_nbr; back = oo_.dr.inv_order_var(1:n);
+r.steady_state = oo_.dr.ys(1:n); r.on_shocks = oo_.dr.ghu(back, :);
+r.mean = oo_.mean(1:n); r.variance = diag(oo_.var); r.autocorrelation = diag(oo_.autocorr{3});
+if isfield(oo_, 'variance_decomposition'), r.shares = oo_.variance_decomposition; end
+if isfield(oo_, 'irfs'), r.irfs = oo_.irfs; end
+if isfield(oo_, 'conditional_variance_decomposition')
+  r.shares_at_5 = squeeze(oo_.conditional_variance_decomposition(:, 2, :));
+end
+if options_.order == 2, r.correction = oo_.dr.ghs2(back) / 2; r.on_shock_products = oo_.dr.ghuu(back, :); end
+"""
+_ESTIMATION = """
+start = set_prior(estim_params_, M_, options_); options_.qz_criterium = 1 + 1e-6;
+bounds = prior_bounds(bayestopt_, 1e-10);
+r.log_posterior = -dsge_likelihood(start, dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, bounds, oo_);
+r.variables = oo_.SmoothedVariables; r.shocks = oo_.SmoothedShocks; r.updated = oo_.UpdatedVariables;
+"""
+CASES = {
+    **{name: (name, {}, _SOLUTION) for name in ("first_order", "filtered", "second_order", "pruned")},
+    **{
+        name: ("cycle", {"WALK": walk, "OPTIONS": options}, _ESTIMATION)
+        for name, walk, options in [
+            ("stationary", 0, "order=1"),
+            ("subsample", 0, "first_obs=3,nobs=25,presample=2"),
+            ("prefiltered", 0, "prefilter=1,first_obs=9,nobs=7"),
+            ("wide", 0, "lik_init=2"),
+            ("riccati", 0, "lik_init=4"),
+            ("diffuse", 1, "diffuse_filter"),
+            ("wide_walk", 1, "lik_init=2"),
+            ("diffuse_with_idle_state", 2, "diffuse_filter"),
+        ]
+    },
+}
+
+
+def run_dynare(model, defines, extraction):
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(HERE, folder, dirs_exist_ok=True)
+        file = Path(folder, f"{model}.mod")
+        file.write_text(
+            "".join(f"@#define {name} = {json.dumps(value)}\n" for name, value in defines.items()) + file.read_text()
+        )
+        script = f"dynare {model} nolog\n{extraction}\nf = fopen('r.json', 'w'); fputs(f, jsonencode(r)); fclose(f);"
+        Path(folder, "extract.m").write_text(script)
+        done = subprocess.run(["octave", "-q", "extract.m"], cwd=folder, capture_output=True, text=True)
+        if not Path(folder, "r.json").exists():
+            raise SystemExit(f"{model} {defines}\n{done.stdout[-1500:]}{done.stderr[-1500:]}")
+        return json.loads(Path(folder, "r.json").read_text(), parse_float=lambda text: float(f"{float(text):.11g}"))
+
+
+if __name__ == "__main__":
+    lines = [
+        f'"{name}": {json.dumps({"model": model, "defines": defines, **run_dynare(model, defines, extraction)})}'
+        for name, (model, defines, extraction) in CASES.items()
+    ]
+    (HERE / "references.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,0 +1,2 @@
+@#include "growth.inc"
+stoch_simul(order=2, irf=0, ar=3, nograph);

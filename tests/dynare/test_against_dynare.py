@@ -1,0 +1,57 @@
+"""Our own models against what Dynare 5.3 gave for them; record.py made the references."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import DYNARE
+
+import dsgelang
+
+REFERENCES = json.loads((DYNARE / "references.json").read_text())
+SOLUTIONS = [name for name, case in REFERENCES.items() if "on_shocks" in case]
+ESTIMATIONS = [name for name, case in REFERENCES.items() if "log_posterior" in case]
+
+
+def close(found, expected, tolerance=1e-7):
+    assert_allclose(np.asarray(found, dtype=float), expected, rtol=tolerance, atol=tolerance / 100)
+
+
+@pytest.mark.parametrize("name", SOLUTIONS)
+def test_solution_and_moments(name):
+    expected = REFERENCES[name]
+    results = dsgelang.run(DYNARE / f"{name}.mod")
+    tables, rule = results["stoch_simul"].tables, results["stoch_simul"].tables["decision_rule"]
+    close(results["steady"].tables["steady_state"]["value"], expected["steady_state"])
+    close(rule.loc[["e", "u"]].T, expected["on_shocks"])
+    close(tables["moments"]["mean"], expected["mean"])
+    close(tables["moments"]["variance"], expected["variance"])
+    close(tables["autocorrelations"][3], expected["autocorrelation"], 1e-6)
+    if "shares" in expected:
+        close(tables["variance_decomposition"], expected["shares"])
+    if "shares_at_5" in expected:
+        close(tables["conditional_variance_decomposition"].loc[5] / 100, expected["shares_at_5"])
+    for label, path in expected.get("irfs", {}).items():
+        variable, shock = label.split("_")
+        close(tables["irfs"].loc[shock, variable], path)
+    if "correction" in expected:
+        close(rule.loc["correction"], expected["correction"])
+        close(rule.loc[["e,e", "e,u", "u,u"]].T * [2, 1, 2], np.array(expected["on_shock_products"])[:, [0, 1, 3]])
+
+
+@pytest.mark.parametrize("name", ESTIMATIONS)
+def test_likelihood_and_smoother(name):
+    expected = REFERENCES[name]
+    path = DYNARE / f"{expected['model']}.mod"
+    step = dsgelang.run(path, defines=expected["defines"])["estimation"]
+    assert step.values["log_posterior"] == pytest.approx(expected["log_posterior"], abs=2e-5)
+    for table, key in (
+        ("smoothed_variables", "variables"),
+        ("smoothed_shocks", "shocks"),
+        ("updated_variables", "updated"),
+    ):
+        for column, values in step.tables[table].items():
+            assert_allclose(values, expected[key][column], atol=2e-5, err_msg=f"{table} {column}")
+    compiled = dsgelang.load(path, defines=expected["defines"]).log_posterior()
+    assert compiled(compiled.start) == pytest.approx(step.values["log_posterior"], abs=1e-9)

@@ -1,0 +1,131 @@
+import arviz
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import logsumexp
+from statsmodels.tsa.arima.model import ARIMA
+from support import AUTOREGRESSION, autoregression_data, exact_autoregression_likelihood
+
+import dsgelang
+from dsgelang.inference import metropolis, summaries
+from dsgelang.inference.curvature import invert_hessian
+from dsgelang.inference.mode import METHODS
+from dsgelang.inference.posterior import plain_posterior
+from dsgelang.inference.prior_table import prior_table
+from dsgelang.inference.workers import Workers, no_progress
+from dsgelang.numerics.status import Status
+
+DATA = autoregression_data()
+BAYESIAN = AUTOREGRESSION + "estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.5; end;"
+LIKELIHOOD = AUTOREGRESSION + "estimated_params; mu, 0; rho, 0.1, -1, 1; stderr e, 2; end;"
+
+
+def quadrature(upper=1.0):
+    """The posterior of BAYESIAN on a grid: the grid, the weights and the log evidence."""
+    rho, sigma = np.meshgrid((np.arange(500) + 0.5) * upper / 500, np.linspace(0.2, 1.2, 500), indexing="ij")
+    heights = exact_autoregression_likelihood(DATA["y"], rho, 1, sigma)
+    heights += stats.beta.logpdf(rho, 2.625, 2.625) + stats.gamma.logpdf(sigma, 4, scale=0.25)
+    return np.array([rho, sigma]), np.exp(heights - logsumexp(heights)), logsumexp(heights) + np.log(upper / 500 / 499)
+
+
+def test_metropolis_finds_the_posterior_and_evidence_known_by_quadrature(write):
+    grid, weights, evidence = quadrature()
+    mean = (grid * weights).sum(axis=(1, 2))
+    std = np.sqrt((grid**2 * weights).sum(axis=(1, 2)) - mean**2)
+    by_height = np.argsort(-weights.sum(axis=1))
+    interval = grid[0, by_height[np.cumsum(weights.sum(axis=1)[by_height]) < 0.9], 0]
+
+    step = dsgelang.load(write(BAYESIAN)).estimate(DATA, mh_replic=60_000, mh_drop=0.1)
+    table = step.tables["posterior"]
+    assert (np.abs(table["mean"] - mean) < 4 * std / np.sqrt(table["ess"])).all()
+    assert_allclose(table["std"], std, rtol=0.03)
+    assert_allclose(
+        table.loc["rho", ["hpd_low", "hpd_high"]].astype(float), [interval.min(), interval.max()], atol=0.01
+    )
+    assert step.values["log_marginal_likelihood"] == pytest.approx(evidence, abs=0.03)
+    assert step.values["log_marginal_likelihood_laplace"] == pytest.approx(evidence, abs=0.05)
+    assert_allclose(step.tables["chains"]["acceptance"], 0.3, atol=0.03)
+    assert (table["r_hat"] < 1.01).all()
+
+
+def test_a_mode_on_its_bound_still_gives_posterior_and_evidence(write):
+    grid, weights, evidence = quadrature(upper=0.4)
+    model = dsgelang.load(write(BAYESIAN.replace("rho, beta", "rho, 0.2, 0, 0.4, beta")))
+    with pytest.warns(UserWarning, match="mode is at a bound.*rho"):
+        step = model.estimate(DATA, mh_replic=60_000)
+    assert_allclose(step.tables["posterior"]["mean"], (grid * weights).sum(axis=(1, 2)), atol=0.003)
+    assert step.values["log_marginal_likelihood"] == pytest.approx(evidence, abs=0.05)
+    assert "log_marginal_likelihood_laplace" not in step.values
+
+
+@pytest.mark.parametrize("number", METHODS)
+def test_every_optimiser_finds_the_maximum_likelihood_of_statsmodels(write, number):
+    expected = ARIMA(DATA["y"], order=(1, 0, 0)).fit(cov_type="approx")
+    step = dsgelang.load(write(LIKELIHOOD)).estimate(DATA, mode_compute=number)
+    assert METHODS[number].description in " ".join(step.notes)
+    assert step.values["log_likelihood"] == pytest.approx(expected.llf, abs=1e-5)
+    assert_allclose(step.tables["mode"]["mode"], [*expected.params[:2], np.sqrt(expected.params.iloc[2])], atol=2e-4)
+    assert_allclose(step.tables["mode"]["std"][:2], expected.bse[:2], rtol=2e-3)
+
+
+def test_a_parameter_that_is_not_identified_is_named(write):
+    model = dsgelang.load(write(LIKELIHOOD.replace("rho mu;", "rho mu idle;").replace("mu, 0;", "mu, 0; idle, 1;")))
+    with pytest.warns(UserWarning, match="not positive definite, and was repaired, along idle"):
+        step = model.estimate(DATA)
+    assert step.tables["mode"]["std"].isna().to_dict() == {"mu": False, "idle": True, "rho": False, "stderr e": False}
+
+
+def test_repair_leaves_a_sound_hessian_alone():
+    hessian = np.array([[4e6, 10], [10, 1e-2]])
+    assert_allclose(invert_hessian(hessian, np.ones(2)).matrix, np.linalg.inv(hessian))
+    saddle = invert_hessian(np.array([[1.0, 2], [2, 1]]), np.ones(2))
+    assert saddle.repaired.all()
+    assert np.linalg.eigvalsh(saddle.matrix).min() > 0
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_draws_depend_on_the_seed_and_not_on_the_threads(write):
+    model = dsgelang.load(write(BAYESIAN))
+    one, two, other = (
+        model.estimate(DATA, mh_replic=1200, seed=s, jobs=j).draws["posterior"]["rho"]
+        for s, j in ((1, 1), (1, 2), (2, 2))
+    )
+    assert one.equals(two)
+    assert not one.equals(other)
+
+
+def test_metropolis_takes_a_posterior_written_in_python():
+    prior = prior_table([None], np.array([0.0]), np.array([np.inf]))
+    posterior = plain_posterior(prior, lambda x: (-x[0], Status.OK))
+    chains = metropolis.start_chains(posterior, np.ones(1), np.eye(1), np.random.default_rng(0).spawn(2))
+    draws = metropolis.run_chains(posterior, chains, 2 * np.eye(1), 20_000, Workers(), no_progress)
+    assert (draws.values.mean(), draws.values.std()) == pytest.approx((1, 1), abs=0.06)
+    assert draws.statuses[Status.OUTSIDE_PRIOR] + draws.statuses[Status.OK] == 40_000
+
+
+@pytest.mark.parametrize("shift", [0, 1])
+def test_diagnostics_match_arviz(shift):
+    generator = np.random.default_rng(0)
+    chains = pd.DataFrame(generator.standard_normal((3000, 3))).ewm(alpha=0.1).mean().to_numpy().T.round(2) + np.array(
+        [[0], [0], [shift]]
+    )
+    assert summaries.r_hat(chains) == pytest.approx(arviz.rhat(chains), rel=1e-9)
+    assert summaries.effective_size(chains) == pytest.approx(arviz.ess(chains), rel=0.02)
+    assert_allclose(summaries.highest_density_interval(chains.ravel(), 0.9), arviz.hdi(chains.ravel(), 0.9))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_bands_follow_from_the_draws(write):
+    step = dsgelang.load(write(BAYESIAN)).estimate(
+        DATA, mh_replic=400, sub_draws=400, bayesian_irf=True, irf=3, moments_varendo=True, smoother=True, forecast=2
+    )
+    rho, sigma = (step.draws["posterior"][name].to_numpy().ravel() for name in ("rho", "stderr e"))
+    band = step.tables["irfs_bands"].loc["y", "e", 3]
+    assert_allclose(band[["mean", "hpd_low", "hpd_high"]], [(rho**2 * sigma).mean(), *arviz.hdi(rho**2 * sigma, 0.9)])
+    assert step.tables["moments"].loc["y", "std"] == pytest.approx((sigma / np.sqrt(1 - rho**2)).mean())
+    assert step.tables["smoothed_shocks"].loc[9, "e"] == pytest.approx(
+        DATA["y"][8] - 1 - rho.mean() * (DATA["y"][7] - 1)
+    )
+    assert step.tables["forecast"].loc[2, "y"] == pytest.approx(1 + (rho**2).mean() * (DATA["y"].iloc[-1] - 1))

@@ -1,0 +1,77 @@
+"""Small models and helpers that several test files share."""
+
+import warnings
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dsgelang
+from dsgelang.commands.estimation import posterior_of, start_estimation
+from dsgelang.output.results import Step
+
+ROOT = Path(__file__).parents[1]
+MODFILES = ROOT / "modfiles"
+DYNARE = ROOT / "tests" / "dynare"
+
+AUTOREGRESSION = """
+var y;
+varexo e;
+parameters rho mu;
+rho = 0.6;
+mu = 1;
+model;
+  y = mu*(1 - rho) + rho*y(-1) + e;
+end;
+shocks;
+  var e; stderr 0.5;
+end;
+varobs y;
+"""
+
+# Log utility and full depreciation: k = alpha beta y, exactly.
+BROCK_MIRMAN = """
+var c k a;
+varexo e;
+parameters alpha beta rho;
+alpha = 0.3; beta = 0.96; rho = 0.8;
+model;
+  1/c = beta/c(+1) * alpha*exp(a(+1))*k^(alpha - 1);
+  c + k = exp(a)*k(-1)^alpha;
+  a = rho*a(-1) + e;
+end;
+initval; c = 0.4; k = 0.2; end;
+shocks; var e; stderr 0.1; end;
+"""
+
+
+def error_of(path, **arguments):
+    with pytest.raises(dsgelang.ModelError) as caught, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        dsgelang.run(path, **arguments)
+    return caught.value
+
+
+def autoregression_data(periods=60, seed=0):
+    generator = np.random.default_rng(seed)
+    y = np.ones(periods)
+    for t in range(periods):
+        y[t] = 0.4 + 0.6 * y[t - 1] + 0.5 * generator.standard_normal()
+    return pd.DataFrame({"y": y})
+
+
+def exact_autoregression_likelihood(y, rho, mu, sigma):
+    """Broadcasts over the parameters."""
+    rho, mu, sigma = np.broadcast_arrays(rho, mu, sigma)
+    squares = (y[0] - mu) ** 2 * (1 - rho**2) + sum((b - mu - rho * (a - mu)) ** 2 for a, b in pairwise(y))
+    return -len(y) * np.log(2 * np.pi * sigma**2) / 2 + np.log(1 - rho**2) / 2 - squares / (2 * sigma**2)
+
+
+def estimation_parts(path, data=None, **options):
+    """The unknowns, the plain problem and the compiled posterior of a file's estimation."""
+    session, call = dsgelang.load(path)._prepare("estimation", None, options, data)
+    session.results.steps.append(Step("estimation", 1))
+    unknowns, fit = start_estimation(session, call)
+    return unknowns, fit.problem, posterior_of(session, call, unknowns, fit)
