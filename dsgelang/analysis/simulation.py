@@ -19,7 +19,7 @@ def _linear_path(rule: DecisionRule, state: Array, forcing: Array) -> Array:
 def second_order_terms(rule: DecisionRule, inputs: Array) -> Array:
     """Risk and quadratic terms at inputs (..., s + e)."""
     assert rule.quadratic is not None
-    half_way = inputs @ rule.quadratic.transpose(1, 0, 2).reshape(inputs.shape[-1], -1)
+    half_way = inputs @ rule.quadratic.reshape(-1, inputs.shape[-1]).T
     half_way = half_way.reshape(*inputs.shape[:-1], len(rule.steady_state), inputs.shape[-1])
     return rule.risk + (half_way @ inputs[..., None])[..., 0] / 2
 
