@@ -13,6 +13,7 @@ import pandas as pd
 
 from dsgelang.commands.calibration import Target, label_of
 from dsgelang.commands.estimation import posterior_of, start_estimation
+from dsgelang.commands.likelihood import check_likelihood
 from dsgelang.commands.program import Program, compute, read_call, read_overrides, written_options
 from dsgelang.commands.registry import COMMANDS
 from dsgelang.commands.runner import RunSettings, available_cores, run_program
@@ -171,11 +172,12 @@ class Model:
         self, data: pd.DataFrame | None = None, parameters: Values = None, **options: Any
     ) -> LogPosterior:
         session, call = self._prepare("estimation", parameters, options, data)
+        check_likelihood(session, call)
         if not session.calibration.estimated:
             raise fault("no parameter is estimated", "Add an estimated_params block.")
         session.results.steps.append(Step("estimation", call.statement.location.line))
         unknowns, fit = start_estimation(session, call)
-        return LogPosterior(unknowns, posterior_of(session, call, unknowns, fit))
+        return LogPosterior(unknowns, posterior_of(session, unknowns, fit))
 
     def _target(self, label: str) -> Target:
         model = self._session.model

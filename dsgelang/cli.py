@@ -143,7 +143,7 @@ def example(name: str | None) -> None:
         )
     files = [
         model,
-        *(path for path in sorted(model.parent.glob("*.csv")) if f"'{path.name}'" in model.read_text("utf-8")),
+        *(path for path in sorted(model.parent.glob("*.csv")) if path.name in model.read_text("utf-8")),
     ]
     try:
         for file in files:

@@ -74,4 +74,4 @@ def estimation_parts(path, data=None, **options):
     session, call = dsgelang.load(path)._prepare("estimation", None, options, data)
     session.results.steps.append(Step("estimation", 1))
     unknowns, fit = start_estimation(session, call)
-    return unknowns, fit.problem, posterior_of(session, call, unknowns, fit)
+    return unknowns, fit.problem, posterior_of(session, unknowns, fit)

@@ -1,9 +1,13 @@
 """Paths of a decision rule under given shocks, and impulse responses."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dsgelang.numerics.matrices import Array, lower_factor
 from dsgelang.solvers.rule import DecisionRule
+
+_NUMBERS_IN_A_BATCH = 4_000_000
 
 
 def _linear_path(rule: DecisionRule, state: Array, forcing: Array) -> Array:
@@ -24,19 +28,31 @@ def second_order_terms(rule: DecisionRule, inputs: Array) -> Array:
     return rule.risk + (half_way @ inputs[..., None])[..., 0] / 2
 
 
-def simulate(rule: DecisionRule, shocks: Array, state: Array | None = None, pruning: bool = False) -> Array:
+def simulate(rule: DecisionRule, shocks: Array, state: Array | None = None) -> Array:
     """Deviations (T, ..., n) from the steady state, under shocks (T, ..., e), from the deviations `state`."""
     state = np.zeros((*shocks.shape[1:-1], len(rule.states))) + (0 if state is None else state)
     if rule.quadratic is None:
         return _linear_path(rule, state, shocks @ rule.on_shocks.T)
     path = np.empty((*shocks.shape[:-1], len(rule.steady_state)))
-    first_order_state = state
     with np.errstate(all="ignore"):  # an unpruned path may explode, which the caller sees
         for period, shock in enumerate(shocks):
-            inputs = np.concatenate([first_order_state if pruning else state, shock], axis=-1)
-            path[period] = state @ rule.on_states.T + shock @ rule.on_shocks.T + second_order_terms(rule, inputs)
-            state, first_order_state = path[period][..., rule.states], inputs @ rule.linear[rule.states].T
+            inputs = np.concatenate([state, shock], axis=-1)
+            path[period] = inputs @ rule.linear.T + second_order_terms(rule, inputs)
+            state = path[period][..., rule.states]
     return path
+
+
+def simulate_pruned(rule: DecisionRule, shocks: Array, state: Array | None = None) -> Array:
+    """As simulate, with only the first-order path in the quadratic terms. That leaves two linear recursions."""
+    first_order = simulate(replace(rule, quadratic=None), shocks, state)
+    if rule.quadratic is None or not len(shocks):
+        return first_order
+    lagged = np.roll(first_order[..., rule.states], 1, axis=0)
+    lagged[0] = 0 if state is None else state
+    inputs = np.concatenate([lagged, shocks], axis=-1)
+    batches = np.array_split(inputs, 1 + inputs.size * len(rule.steady_state) // _NUMBERS_IN_A_BATCH)
+    forcing = np.concatenate([second_order_terms(rule, batch) for batch in batches])
+    return first_order + _linear_path(rule, np.zeros_like(lagged[0]), forcing)
 
 
 def draw_shocks(covariance: Array, shape: tuple[int, ...], generator: np.random.Generator) -> Array:
@@ -50,13 +66,24 @@ def linear_responses(rule: DecisionRule, impulses: Array, periods: int) -> Array
     return _linear_path(rule, np.zeros((len(impulses), len(rule.states))), forcing)
 
 
-def average_responses(rule: DecisionRule, impulses: Array, background: Array, burn_in: int, pruning: bool) -> Array:
+def pruned_responses(rule: DecisionRule, impulses: Array, periods: int) -> Array:
+    """(periods, k, n): the mean effect of each impulse on the pruned system, over its stationary distribution.
+
+    Products of the impulse with other shocks have mean zero, so the response from the steady state is that mean.
+    """
+    shocks = np.zeros((periods, *impulses.shape))
+    shocks[:1] = impulses
+    return simulate_pruned(replace(rule, risk=np.zeros(len(rule.steady_state))), shocks)
+
+
+def average_responses(rule: DecisionRule, impulses: Array, background: Array, burn_in: int) -> Array:
     """(periods, k, n): the mean effect of adding each impulse to shocks (burn_in + periods, replications, e)."""
-    baseline = simulate(rule, background, pruning=pruning)[burn_in:]
-    responses = np.empty((len(baseline), len(impulses), len(rule.steady_state)))
+    baseline = simulate(rule, background)
+    state = baseline[burn_in - 1][:, rule.states] if burn_in else None
+    responses = np.empty((len(baseline) - burn_in, len(impulses), len(rule.steady_state)))
     for k, impulse in enumerate(impulses):
-        shocks = background.copy()
-        shocks[burn_in] += impulse
+        shocks = background[burn_in:].copy()
+        shocks[0] += impulse
         with np.errstate(invalid="ignore"):
-            responses[:, k] = (simulate(rule, shocks, pruning=pruning)[burn_in:] - baseline).mean(axis=1)
+            responses[:, k] = (simulate(rule, shocks, state) - baseline[burn_in:]).mean(axis=1)
     return responses

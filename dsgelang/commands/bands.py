@@ -10,15 +10,15 @@ from scipy.special import ndtri
 
 from dsgelang.analysis import moments as theory
 from dsgelang.analysis.history import expected_path
-from dsgelang.analysis.simulation import draw_shocks, linear_responses, simulate
+from dsgelang.analysis.simulation import draw_shocks, pruned_responses, simulate
 from dsgelang.commands.likelihood import Fit, smooth_at
 from dsgelang.commands.options import Option, Treatment, flag, integer, number, treated
 from dsgelang.commands.session import Call, Session
-from dsgelang.commands.smoothing import in_levels, positions_of
+from dsgelang.commands.smoothing import estimated_paths, in_levels, positions_of
 from dsgelang.commands.stoch_simul import impulses
 from dsgelang.commands.tables import percent, periods, table
-from dsgelang.filters.kalman import Smoothed
-from dsgelang.filters.state_space import StateSpace
+from dsgelang.filters.state_space import Smoothed, StateSpace
+from dsgelang.filters.volatility import draw_large, multipliers
 from dsgelang.inference.summaries import highest_density_interval
 from dsgelang.numerics.matrices import Array
 
@@ -46,12 +46,12 @@ class _Outcome(NamedTuple):
     column_key: str = "variable"
 
 
-def _implied(session: Session, call: Call, space: StateSpace) -> Iterator[tuple[str, _Outcome]]:
+def _implied(session: Session, call: Call, fit: Fit, space: StateSpace) -> Iterator[tuple[str, _Outcome]]:
     rule, covariance, chosen = space.rule, space.shock_covariance, np.array(positions_of(session, call))
     by_variable, shocks = {"variable": call.variables}, session.model.shocks
     if call["bayesian_irf"] and call["irf"]:
-        names, sizes = impulses(session, call, covariance, order=1)
-        paths = linear_responses(rule, sizes, call["irf"])[:, :, chosen].swapaxes(0, 1)
+        names, sizes = impulses(session, call, covariance, fit.problem.method.order)
+        paths = pruned_responses(rule, sizes, call["irf"])[:, :, chosen].swapaxes(0, 1)
         yield "irfs", _Outcome(paths, {"shock": names}, call.variables, periods(call["irf"]))
     if not call["moments_varendo"]:
         return
@@ -79,18 +79,20 @@ def _outcomes(
 ) -> Iterator[tuple[str, _Outcome]]:
     if not (call["smoother"] or call["forecast"]):
         space = fit.problem.state_space(values)[1]
-        yield from _implied(session, call, space) if space else ()
+        yield from _implied(session, call, fit, space) if space else ()
         return
     space, smoothed = smooth_at(session, fit, values)
-    yield from _implied(session, call, space)
+    yield from _implied(session, call, fit, space)
     chosen, index = positions_of(session, call), fit.sample.index()
     if call["smoother"]:
-        yield "smoothed_variables", _Outcome(in_levels(space, smoothed.variables)[:, chosen], {}, call.variables, index)
-        yield "updated_variables", _Outcome(in_levels(space, smoothed.updated)[:, chosen], {}, call.variables, index)
-        yield "smoothed_shocks", _Outcome(smoothed.shocks, {}, session.model.shocks, index, "shock")
+        for name, (paths, columns, kind) in estimated_paths(session, call, space, smoothed).items():
+            yield name, _Outcome(paths, {}, columns, index, kind)
     if horizon := call["forecast"]:
-        state, future = smoothed.variables[-1, space.rule.states], fit.sample.index(after_end=horizon)
+        state, future = smoothed.smoothed.variables[-1, space.rule.states], fit.sample.index(after_end=horizon)
         shocks = draw_shocks(space.shock_covariance, (horizon,), generator)
+        if large := space.large_shocks:
+            ahead = large._replace(probabilities=np.full(horizon, large.usual_probability))
+            shocks *= multipliers(large, draw_large(ahead, generator), shocks.shape[1])
         for name, path in (("forecast", 0 * shocks), ("forecast_with_shocks", shocks)):
             levels = in_levels(space, simulate(space.rule, path, state), first_period=len(index))
             yield name, _Outcome(levels[:, chosen], {}, call.variables, future)
@@ -128,8 +130,8 @@ def add_posterior_bands(session: Session, call: Call, fit: Fit, draws: Array) ->
 def add_point_forecast(session: Session, call: Call, fit: Fit, space: StateSpace, smoothed: Smoothed) -> None:
     """With bands for future shocks alone, as in Dynare."""
     horizon, chosen = call["forecast"], positions_of(session, call)
-    path = expected_path(space.rule, smoothed.variables[-1, space.rule.states], horizon)
-    mean = in_levels(space, path, first_period=len(smoothed.variables))[:, chosen]
+    path = expected_path(space.rule, smoothed.smoothed.variables[-1, space.rule.states], horizon)
+    mean = in_levels(space, path, first_period=len(smoothed.smoothed.variables))[:, chosen]
     variances = theory.forecast_variance_by_shock(space.rule, space.shock_covariance, horizon).sum(axis=2)[:, chosen]
     reach = ndtri((1 + call["conf_sig"]) / 2) * np.sqrt(variances)
     outcome = _Outcome(mean, {}, call.variables, fit.sample.index(after_end=horizon))

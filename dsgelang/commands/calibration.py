@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dsgelang.data.sample import When
 from dsgelang.errors import Location
+from dsgelang.filters.volatility import Combinations
 from dsgelang.inference.priors import Prior
 from dsgelang.model.model import Model
 from dsgelang.numerics.matrices import Array
@@ -33,6 +35,29 @@ class Estimated:
     location: Location
 
 
+@dataclass(frozen=True)
+class Dated:
+    """A number for some periods, from one of the blocks on shocks."""
+
+    shock: str  # empty for a probability
+    keyword: str  # "scales", "values" or "probability"
+    first: When
+    last: When
+    number: float | str  # a constant, or the label of a likelihood term
+    location: Location
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A large_shocks block."""
+
+    combinations: Combinations
+    scales: dict[str, float | str]
+    probability: float | str  # in every period that `dated` does not name
+    dated: tuple[Dated, ...]
+    location: Location
+
+
 @dataclass
 class Calibration:
     model: Model
@@ -42,6 +67,10 @@ class Calibration:
     history: dict[tuple[str, int], float] = field(default_factory=dict)  # from histval, by name and period
     estimated: dict[Target, Estimated] = field(default_factory=dict)
     start_from_calibration: bool = False
+    dated_scales: tuple[Dated, ...] = ()
+    large_shocks: Mixture | None = None
+    counterfactual_shocks: tuple[Dated, ...] = ()
+    shock_groups: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)  # by the block's name
     computed_from: dict[str, set[str]] = field(default_factory=dict)  # the parameters behind each one's value
 
     def copy(self) -> "Calibration":

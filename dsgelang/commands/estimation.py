@@ -4,23 +4,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsgelang.commands import bands, metropolis, mode_search
-from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, join_to_data, load_sample, smooth_at
-from dsgelang.commands.options import Option, Treatment, text, treated
+from dsgelang.analysis.outliers import outlying_periods
+from dsgelang.commands import bands, metropolis, mode_search, smc
+from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, check_likelihood, join_to_data, smooth_at
+from dsgelang.commands.options import Option, Treatment, pairs, text, treated
 from dsgelang.commands.posterior_tables import add_densities
 from dsgelang.commands.session import Call, CommandSpec, Session
-from dsgelang.commands.smoothing import SMOOTHER_OPTIONS, add_smoothed_tables, log_likelihood_of
+from dsgelang.commands.smoothing import (
+    SMOOTHER_OPTIONS,
+    add_smoothed_tables,
+    log_likelihood_of,
+    require_linear_forecasts,
+)
 from dsgelang.commands.steady import PRINT_OPTIONS
 from dsgelang.commands.stoch_simul import RESPONSE_OPTIONS, check_response_options
 from dsgelang.commands.unknowns import Unknowns, read_unknowns
 from dsgelang.errors import fault, unsupported
+from dsgelang.filters.state_space import Smoothed
+from dsgelang.inference.curvature import Covariance
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.prior_table import log_prior
 from dsgelang.inference.workers import threads
 from dsgelang.model.expressions import PARAMETER, leaves
 from dsgelang.numerics.matrices import Array
 
-_METROPOLIS = "random_walk_metropolis_hastings"
+_METROPOLIS, _SMC = "random_walk_metropolis_hastings", "hssmc"
+_AS_METROPOLIS_IS = [
+    ("proposal_distribution", "rand_multivariate_normal"),
+    ("save_tmp_file", "0"),
+    ("save_tmp_file", "1"),
+]
+_MOST_NAMED = 8
 
 OPTIONS = (
     *LIKELIHOOD_OPTIONS,
@@ -31,14 +45,9 @@ OPTIONS = (
     *metropolis.METROPOLIS_OPTIONS,
     *bands.BAND_OPTIONS,
     Option("posterior_sampling_method", text, _METROPOLIS),
+    Option("posterior_sampler_options", pairs, {}, lasting=False),
     *treated(Treatment.COSMETIC, "plot_priors dirname nointeractive"),
-    *treated(Treatment.REFUSED_IF_SAMPLING, "posterior_sampler_options"),
-    *treated(
-        Treatment.REFUSED,
-        """dsge_var dsge_varlag endogenous_prior number_of_particles resampling resampling_threshold resampling_method
-        proposal_approximation distribution_approximation cpf_weights nonlinear_filter_initialization
-        particle_filter_options""",
-    ),
+    *treated(Treatment.REFUSED, "dsge_var dsge_varlag endogenous_prior"),
 )
 
 
@@ -67,16 +76,15 @@ def start_estimation(session: Session, call: Call) -> tuple[Unknowns, Fit]:
     return unknowns, fit
 
 
-def posterior_of(session: Session, call: Call, unknowns: Unknowns, fit: Fit) -> Posterior:
+def posterior_of(session: Session, unknowns: Unknowns, fit: Fit) -> Posterior:
     """Checked at the start against the plain filter, which shares no code with it."""
     expected = log_likelihood_of(fit, smooth_at(session, fit, unknowns.start)[1]) + log_prior(
         unknowns.prior, unknowns.start
     )
     with session.reporter.progress("Loading the compiled model, or compiling it the first time"):
-        from dsgelang.inference.compiled import kalman  # imports Numba
-        from dsgelang.inference.compiled.posterior import compiled_posterior
+        from dsgelang.inference.compiled.posterior import compiled_posterior  # imports Numba
 
-        posterior = compiled_posterior(fit.problem, unknowns.prior, kalman.density)
+        posterior = compiled_posterior(fit.problem, unknowns.prior)
         found = posterior(unknowns.start)[0]
     if not np.isfinite(found):
         raise fault("the likelihood is not finite at the starting values", "Rescale the variables, or start elsewhere.")
@@ -91,17 +99,18 @@ def _record_height(session: Session, unknowns: Unknowns, log_likelihood: float, 
     session.add_values(log_likelihood=log_likelihood, **posterior)
 
 
-def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Array | None:
-    """Leaves the estimate in the fit. Returns the draws (N, k), if any."""
+def _settle_mode(estimation: mode_search.Estimation, start: Array, needs_curvature: bool) -> Covariance | None:
+    """Search if the file asks for it, and leave the mode in the fit."""
     session, call, unknowns, fit, posterior, _ = estimation
-    mode = fit.values = mode_search.search_mode(estimation) if call["mode_compute"] else unknowns.start
+    mode = fit.values = mode_search.search_mode(estimation, start) if call["mode_compute"] else unknowns.start
     _record_height(session, unknowns, float(posterior.evaluate(mode[None]).log_likelihoods[0]), mode)
     hessian, covariance = None if call["mode_compute"] else unknowns.hessian, None
-    jumps_by_hessian = samples and call["mcmc_jumping_covariance"] == "hessian"
-    if jumps_by_hessian or (call["cova_compute"] and call["mode_compute"]):
+    if needs_curvature:
         hessian, covariance = mode_search.curvature_at(estimation, mode, hessian)
     else:
-        session.add_table("mode", unknowns.frame(**unknowns.prior_columns(), mode=mode), show=True)
+        session.add_table(
+            "mode", unknowns.frame(**unknowns.prior_columns(), mode=mode), show=bool(call["mode_compute"])
+        )
     if call["mode_check"]:
         mode_search.add_mode_check(
             estimation, mode, np.sqrt(covariance.matrix.diagonal()) if covariance else unknowns.spreads / 4
@@ -113,10 +122,26 @@ def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Arr
     if session.folder and call["mode_compute"]:
         session.folder.store("mode.mat", fit.mode)
     session.save()
-    if not samples:
-        return None
-    proposal = covariance if covariance and jumps_by_hessian else metropolis.chosen_covariance(estimation)
-    draws = metropolis.run_metropolis(estimation, mode, proposal).reshape(-1, len(mode))
+    return covariance
+
+
+def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Array | None:
+    """Leaves the estimate in the fit. Returns the draws (N, k), if any."""
+    session, call, unknowns, fit, posterior, _ = estimation
+    if samples and call["posterior_sampling_method"] == _SMC:
+        chains, best = smc.run_smc(estimation)
+        session.save()
+        _settle_mode(estimation, best, needs_curvature=False)
+    else:
+        jumps_by_hessian = samples and call["mcmc_jumping_covariance"] == "hessian"
+        covariance = _settle_mode(
+            estimation, unknowns.start, jumps_by_hessian or (call["cova_compute"] and call["mode_compute"])
+        )
+        if not samples:
+            return None
+        proposal = covariance if covariance and jumps_by_hessian else metropolis.chosen_covariance(estimation)
+        chains = metropolis.run_metropolis(estimation, fit.values, proposal)
+    draws = chains.reshape(-1, chains.shape[2])
     fit.estimates |= {"posterior_mean": draws.mean(axis=0), "posterior_median": np.median(draws, axis=0)}
     if posterior(draws.mean(axis=0))[1]:
         session.warn("the model has no solution at the posterior mean", "The mode is used from here on.")
@@ -126,21 +151,44 @@ def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Arr
     return draws
 
 
+def _warn_of_outliers(session: Session, fit: Fit, smoothed: Smoothed) -> None:
+    periods = outlying_periods(smoothed.surprises)
+    if len(periods) and smoothed.large_shocks is None:
+        worst = periods[np.argsort(-np.nanmax(np.abs(smoothed.surprises[periods]), axis=1))[:_MOST_NAMED]]
+        names = ", ".join(map(fit.sample.name_of, np.sort(worst).tolist())) + (
+            " and others" if len(periods) > len(worst) else ""
+        )
+        cause = (
+            f"the data in {names} are too extreme for normal shocks, with surprises of up to "
+            f"{np.nanmax(np.abs(smoothed.surprises)):.0f} standard deviations, and they distort the estimates"
+        )
+        session.warn(
+            cause, "Let shocks be large with a large_shocks block, or give them dated scales in heteroskedastic_shocks."
+        )
+
+
 def _check_sampling(session: Session, call: Call) -> None:
     for option in OPTIONS:
         if option.treatment == Treatment.REFUSED_IF_SAMPLING and call[option.name]:
             raise unsupported(f"the option {option.name} of estimation", call[option.name])
-    if call["posterior_sampling_method"] != _METROPOLIS:
+    if call["posterior_sampling_method"] == _SMC:
+        smc.read_schedule(call)
+    elif call["posterior_sampling_method"] != _METROPOLIS:
         raise unsupported(
-            f"posterior_sampling_method='{call['posterior_sampling_method']}'", remedy=f"Use '{_METROPOLIS}'."
+            f"posterior_sampling_method='{call['posterior_sampling_method']}'",
+            remedy=f"Use '{_METROPOLIS}' or '{_SMC}'.",
         )
+    elif changed := [
+        name for name, value in call["posterior_sampler_options"].items() if (name, value) not in _AS_METROPOLIS_IS
+    ]:
+        raise unsupported(f"the Metropolis sampler option '{changed[0]}'")
     for block in session.restrictions:
         raise unsupported(f"estimation under {block.name}", block.location)
 
 
 def _check(session: Session, call: Call) -> None:
     check_response_options(session, call)
-    load_sample(session, call)
+    check_likelihood(session, call)
     if read_unknowns(session, call, dry=True).is_bayesian and call["mh_replic"]:
         _check_sampling(session, call)
 
@@ -148,8 +196,9 @@ def _check(session: Session, call: Call) -> None:
 def _estimation(session: Session, call: Call) -> None:
     if call["consider_only_observed"] and not call.statement.arguments:
         call = replace(call, variables=session.model.observables)
-    session.remembered["order"] = call["order"]  # a later stoch_simul takes it as its default
+    session.remembered["order"] = call["order"] or 1  # a later stoch_simul takes it as its default
     unknowns, fit = start_estimation(session, call)
+    require_linear_forecasts(call, fit)
     samples = unknowns.is_bayesian and call["mh_replic"] > 0
     only_evaluates = not (unknowns.entries and (samples or call["mode_compute"]))
     for block in session.restrictions if only_evaluates else ():
@@ -164,7 +213,7 @@ def _estimation(session: Session, call: Call) -> None:
     if only_evaluates:
         fit.estimates["posterior_mode" if unknowns.is_bayesian else "mle_mode"] = unknowns.start
     else:
-        posterior = posterior_of(session, call, unknowns, fit)
+        posterior = posterior_of(session, unknowns, fit)
         with threads(session.jobs) as workers:
             draws = _search_and_sample(
                 mode_search.Estimation(session, call, unknowns, fit, posterior, workers), samples
@@ -173,6 +222,7 @@ def _estimation(session: Session, call: Call) -> None:
     for target, value in zip(fit.targets, fit.values, strict=True):
         session.calibration.set(target, value)
     space, smoothed = add_smoothed_tables(session, call, fit)
+    _warn_of_outliers(session, fit, smoothed)
     if only_evaluates:
         _record_height(session, unknowns, log_likelihood_of(fit, smoothed), fit.values)
     if draws is not None:

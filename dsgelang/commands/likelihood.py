@@ -5,23 +5,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsgelang.commands import solving
+from dsgelang.commands import solving, volatility
 from dsgelang.commands.calibration import Target
-from dsgelang.commands.options import Option, Treatment, choice, flag, integer, row_or_date, text, treated
+from dsgelang.commands.filter_choice import FILTER_OPTIONS, check_filter, check_start, choose_method
+from dsgelang.commands.options import Option, Treatment, flag, integer, row_or_date, text, treated
 from dsgelang.commands.session import Call, Session
 from dsgelang.data.files import DATA_SUFFIXES, find_file, read_series, series_from_frame
 from dsgelang.data.mode_files import SavedMode
 from dsgelang.data.sample import Sample, select_sample
-from dsgelang.errors import fault, unsupported
-from dsgelang.filters.kalman import Smoothed, smooth
-from dsgelang.filters.state_space import Start, StateSpace
+from dsgelang.errors import fault
+from dsgelang.filters.registry import FILTERS
+from dsgelang.filters.state_space import Smoothed, Start, StateSpace
 from dsgelang.inference.placement import Placement, Role
-from dsgelang.inference.problem import Observations, Problem
+from dsgelang.inference.problem import Method, Observations, Problem
 from dsgelang.model.model import INITIAL_STATE_OF, TREND_OF
 from dsgelang.numerics.matrices import UNIT_ROOT, Array, split_unit_roots
 from dsgelang.numerics.status import MEANINGS
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
-from dsgelang.solvers.rule import DecisionRule
 
 LIKELIHOOD_OPTIONS = (
     Option("datafile", text),
@@ -36,9 +36,7 @@ LIKELIHOOD_OPTIONS = (
     Option("logdata", flag, False),
     Option("lik_init", integer(1, 5)),
     Option("diffuse_filter", flag, False),
-    Option("order", integer(1, 10), 1, lasting=False),
-    Option("filter_algorithm", choice("kalman")),
-    Option("solution", choice("perturbation")),
+    *FILTER_OPTIONS,
     *solving.SOLVER_OPTIONS,
     *treated(
         Treatment.COSMETIC,
@@ -46,7 +44,7 @@ LIKELIHOOD_OPTIONS = (
         use_univariate_filters_if_singularity_is_detected keep_kalman_algo_if_singularity_is_detected
         rescale_prediction_error_covariance no_init_estimation_check_first_obs selected_variables_only""",
     ),
-    *treated(Treatment.REFUSED, "heteroskedastic_filter conditional_likelihood"),
+    *treated(Treatment.REFUSED, "conditional_likelihood"),
 )
 
 _STARTS = {
@@ -89,6 +87,14 @@ def load_sample(session: Session, call: Call) -> Sample:
     return sample
 
 
+def check_likelihood(session: Session, call: Call) -> None:
+    check_filter(session, call)
+    sample, calibration = load_sample(session, call), session.calibration
+    volatility.lay_out(
+        session, calibration.dated_scales, calibration.large_shocks, sample.position_of, len(sample.frame)
+    )
+
+
 def _placement(session: Session, targets: Sequence[Target]) -> Placement:
     model = session.model
     noisy = model.shocks + model.observables
@@ -102,8 +108,7 @@ def _placement(session: Session, targets: Sequence[Target]) -> Placement:
     return Placement(np.array(rows, dtype=np.int64).reshape(-1, 3), parameters, *session.calibration.noise(noisy))
 
 
-def _start(call: Call, rule: DecisionRule) -> Start:
-    unit_roots = split_unit_roots(rule.transition)[0].shape[1]
+def _start(call: Call, unit_roots: int) -> Start:
     if call["diffuse_filter"] or (unit_roots and call["lik_init"] is None):
         return Start.DIFFUSE
     if unit_roots and call["lik_init"] == Start.STATIONARY:
@@ -132,11 +137,11 @@ def _observations(session: Session, call: Call, sample: Sample, start: Start, lo
     )
 
 
-def join_to_data(session: Session, call: Call, targets: Sequence[Target]) -> Fit:
+def join_to_data(session: Session, call: Call, targets: Sequence[Target], default_order: int = 1) -> Fit:
     """At the session's current values, which must give a solution."""
     sample = load_sample(session, call)
-    if call["order"] > 1 and not session.system().is_linear:
-        raise unsupported(f"a likelihood at order={call['order']}", remedy="Use order=1.")
+    method = choose_method(session, call, default_order)
+    session.likelihood_order = method.order
     session.note(f"Data: {sample.describe()}.")
     if empty := list(sample.frame.columns[sample.frame.isna().all()]):
         session.warn(f"there is no value at all for {', '.join(empty)} in this sample", "The filter goes on without.")
@@ -144,25 +149,41 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target]) -> Fit
     placement = _placement(session, targets)
     point = solving.steady_state(session)
     criterion = call["qz_criterium"] or DEFAULT_CRITERION
-    rule = solving.decision_rule(session, point, criterion)
-    start = _start(call, rule)
-    session.note(f"Filter: Kalman, starting from {_STARTS[start]}.")
-    observations = _observations(
-        session, call, sample, start, solving.logged_variables(session, point, call["loglinear"])
+    rule = solving.decision_rule(session, point, criterion, method.order)
+    unit_roots = split_unit_roots(rule.transition)[0].shape[1]
+    start = _start(call, unit_roots)
+    check_start(method, start, unit_roots)
+    dated = session.calibration.dated_scales
+    mixture = session.calibration.large_shocks if FILTERS[method.filter].takes_large_shocks else None
+    volatility.require_valid(session, point, dated, mixture)
+    session.note(
+        f"Filter: {_describe(method)}{', with dated scales' if dated else ''}, starting from {_STARTS[start]}."
     )
-    criterion = min(criterion, UNIT_ROOT) if start == Start.STATIONARY else criterion
     problem = Problem(
-        session.system(), point, rule, solving.steady_state_settings(session), criterion, placement, observations
+        session.system(method.order),
+        point,
+        rule,
+        solving.steady_state_settings(session),
+        min(criterion, UNIT_ROOT) if start == Start.STATIONARY or method.order == 2 else criterion,
+        placement,
+        _observations(session, call, sample, start, solving.logged_variables(session, point, call["loglinear"])),
+        volatility.lay_out(session, dated, mixture, sample.position_of, len(sample.frame)),
+        method,
     )
     return Fit(problem, sample, targets, values)
 
 
-def smooth_at(session: Session, fit: Fit, values: Array) -> tuple[StateSpace, Smoothed]:
+def _describe(method: Method) -> str:
+    solution = f" at order 2{' with pruning' if method.pruning else ''}" if method.order == 2 else ""
+    return FILTERS[method.filter].description + solution
+
+
+def smooth_at(session: Session, fit: Fit, values: Array, periods: int | None = None) -> tuple[StateSpace, Smoothed]:
     status, space = fit.problem.state_space(values)
     if space is None:
         remedy = "Check that every parameter in observation_trends and filter_initial_state has a value."
         raise fault(f"there is no likelihood at these parameter values: {MEANINGS[status]}", remedy)
-    smoothed = smooth(space, fit.problem.observations.data)
+    smoothed = fit.problem.smooth(space, periods)
     if smoothed.dependent:
         period, position = smoothed.dependent
         observables = session.model.observables
@@ -178,4 +199,7 @@ def smooth_at(session: Session, fit: Fit, values: Array) -> tuple[StateSpace, Sm
             "and measurement errors with a variance"
         )
         raise fault(cause, "Add a shock or a measurement error, or observe fewer variables.")
+    if smoothed.status:
+        period = fit.sample.name_of(int(np.argmin(np.isfinite(smoothed.log_densities))))
+        raise fault(f"the filter diverges in {period}", "Add the option pruning, or larger measurement errors.")
     return space, smoothed

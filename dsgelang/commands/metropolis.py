@@ -13,12 +13,14 @@ from dsgelang.errors import fault
 from dsgelang.inference import metropolis
 from dsgelang.inference.curvature import Covariance
 from dsgelang.inference.evidence import harmonic_means
+from dsgelang.inference.summaries import chain_diagnostics
 from dsgelang.numerics.matrices import Array
 from dsgelang.output.draws import draws_tree
 
 _DYNARE_SCALE = 0.2
 _DEFAULT_ACCEPTANCE = 0.3
 _TRACE_POINTS = 500
+_POOR_R_HAT, _POOR_SAMPLE_SIZE = 1.05, 100
 
 
 def _acceptance_target(words: Words) -> float:
@@ -121,7 +123,11 @@ def run_metropolis(estimation: Estimation, centre: Array, covariance: Covariance
 
     kept, heights = draws.values[:, warmup:], draws.log_posteriors[:, warmup:]
     _add_chain_tables(estimation, draws, warmup)
-    add_posterior_tables(estimation, kept, draws.statuses)
+    ess, r_hat = chain_diagnostics(kept)
+    add_posterior_tables(estimation, kept, draws.statuses, ess, r_hat)
+    if doubtful := ", ".join(np.compress(~((r_hat < _POOR_R_HAT) & (ess > _POOR_SAMPLE_SIZE)), unknowns.labels)):
+        cause = f"R-hat is above {_POOR_R_HAT}, or the effective sample under {_POOR_SAMPLE_SIZE}, for {doubtful}"
+        session.warn(cause, "The chains have not converged: raise mh_replic, and look at the traces in the report.")
     evidence = harmonic_means(posterior, kept.reshape(heights.size, -1), heights.ravel(), session.generator(), workers)
     session.add_values(log_marginal_likelihood=float(evidence.mean()) if len(evidence) else math.nan)
     if not len(evidence) or np.ptp(evidence) > 1:

@@ -67,14 +67,14 @@ def _effort(session: Session, settings: dict[str, str]) -> Effort:
     return Effort(iterations, tolerance)
 
 
-def search_mode(estimation: Estimation) -> Array:
+def search_mode(estimation: Estimation, start: Array) -> Array:
     session, call, unknowns, _, posterior, workers = estimation
     if session.restrictions:
         raise unsupported(f"estimation under {session.restrictions[0].name}", session.restrictions[0].location)
     search = Search(METHODS[call["mode_compute"]], _effort(session, call["optim"]), unknowns.spreads)
     session.note(f"Optimiser for mode_compute={call['mode_compute']}: {search.method.description}.")
     with session.reporter.progress("Searching for the mode") as progress:
-        mode = find_mode(posterior, unknowns.start, search, session.generator(), workers, progress)
+        mode = find_mode(posterior, start, search, session.generator(), workers, progress)
     if not mode.converged:
         session.warn(
             "the search for the mode stopped while still improving", "Raise MaxIter in optim, or try mode_compute=9."

@@ -13,7 +13,6 @@ from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import MEANINGS, Status
 
 _DENSITY_POINTS = 300
-_POOR_R_HAT, _POOR_SAMPLE_SIZE = 1.05, 100
 
 
 def add_densities(session: Session, unknowns: Unknowns, draws: Array | None) -> None:
@@ -37,10 +36,10 @@ def add_densities(session: Session, unknowns: Unknowns, draws: Array | None) -> 
     session.add_table("densities", table(np.array(curves), keys, ["value", "prior", "posterior"][: curves[0].shape[1]]))
 
 
-def add_posterior_tables(estimation: Estimation, chains: Array, statuses: Array) -> None:
+def add_posterior_tables(estimation: Estimation, chains: Array, statuses: Array, ess: Array, r_hat: Array) -> None:
     """`chains` is (chains, draws, k); `statuses` counts the proposals by their Status."""
     session, unknowns = estimation.session, estimation.unknowns
-    draws, by_parameter = chains.reshape(-1, chains.shape[2]), np.moveaxis(chains, 2, 0)
+    draws = chains.reshape(-1, chains.shape[2])
     low, high = summaries.highest_density_interval(draws, estimation.call["mh_conf_sig"])
     summary = unknowns.frame(
         **unknowns.prior_columns(),
@@ -49,17 +48,10 @@ def add_posterior_tables(estimation: Estimation, chains: Array, statuses: Array)
         median=np.median(draws, axis=0),
         hpd_low=low,
         hpd_high=high,
-        ess=[summaries.effective_size(each) for each in by_parameter],
-        r_hat=[summaries.r_hat(each) for each in by_parameter],
+        ess=ess,
+        r_hat=r_hat,
     )
     session.add_table("posterior", summary, show=True)
-    doubtful = summary.index[~((summary["r_hat"] < _POOR_R_HAT) & (summary["ess"] > _POOR_SAMPLE_SIZE))]
-    if len(doubtful):
-        cause = (
-            f"R-hat is above {_POOR_R_HAT}, or the effective sample under {_POOR_SAMPLE_SIZE}, "
-            f"for {', '.join(doubtful)}"
-        )
-        session.warn(cause, "The chains have not converged: raise mh_replic, and look at the traces in the report.")
     add_densities(session, unknowns, draws)
     failed = {MEANINGS[status]: int(statuses[status]) for status in Status if status and statuses[status]}
     counts = pd.Series(failed, dtype=int).rename_axis("reason")

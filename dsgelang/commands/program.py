@@ -143,7 +143,7 @@ class Program:
         for item in self.items:
             if isinstance(item, tree.Command) and item.name in COMMANDS:
                 with suppress(ModelError):
-                    orders.append(read_call(session, COMMANDS[item.name], item).options.get("order", 1))
+                    orders.append(read_call(session, COMMANDS[item.name], item).options.get("order") or 1)
         return min(max(orders), 2)
 
     def problems(self, reporter: Reporter, strict: bool = False) -> list[Problem]:

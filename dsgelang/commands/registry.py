@@ -1,6 +1,15 @@
 """Every command and block that runs. Any other that Dynare has is refused by name."""
 
-from dsgelang.commands import estimated_params, estimation, smoothing, steady, stoch_simul, values
+from dsgelang.commands import (
+    counterfactual,
+    estimated_params,
+    estimation,
+    shock_blocks,
+    smoothing,
+    steady,
+    stoch_simul,
+    values,
+)
 from dsgelang.commands.options import Option, Treatment, flag, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.model.build import DEFINING
@@ -27,7 +36,6 @@ NOT_PRODUCED = (
         "print_bytecode_dynamic_model",
         "print_bytecode_static_model",
         "compilation_setup",
-        "shock_groups",
         "generate_irfs",
     ),
 )
@@ -52,7 +60,9 @@ _SPECS = (
     *estimated_params.COMMANDS,
     *steady.COMMANDS,
     *stoch_simul.COMMANDS,
+    *shock_blocks.COMMANDS,
     *smoothing.COMMANDS,
+    *counterfactual.COMMANDS,
     *estimation.COMMANDS,
 )
 COMMANDS = {spec.name: spec for spec in _SPECS}

@@ -63,6 +63,7 @@ class Session:
         self.workspace = Workspace(file.parent)
         self.remembered: dict[str, Any] = {}  # options that earlier commands set
         self.fit: Fit | None = None  # the last likelihood, for commands that explain it
+        self.likelihood_order = 1  # of that, or of a later calib_smoother
         self.skipped = Skipped()
         self.restrictions: list[tree.Command] = []  # blocks that would restrict an estimation
         long_names = {n: s.attributes["long_name"] for n, s in model.symbols.items() if s.attributes.get("long_name")}

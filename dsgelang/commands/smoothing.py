@@ -1,16 +1,19 @@
 """The tables that follow from the smoother, and the commands that give only those."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 
 from dsgelang.analysis.history import expected_path, shock_contributions
-from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, join_to_data, load_sample, smooth_at
+from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, check_likelihood, join_to_data, smooth_at
 from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, text, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.shock_blocks import GROUP_OPTION, groups_of
 from dsgelang.commands.steady import PRINT_OPTIONS
 from dsgelang.commands.tables import table
 from dsgelang.errors import fault
-from dsgelang.filters.kalman import Smoothed
-from dsgelang.filters.state_space import StateSpace
+from dsgelang.filters.state_space import LargeShockEstimates, Smoothed, StateSpace
 from dsgelang.numerics.matrices import Array
 
 SMOOTHER_OPTIONS = (
@@ -37,18 +40,58 @@ def positions_of(session: Session, call: Call) -> list[int]:
     return [session.model.positions[name] for name in call.variables]
 
 
+def estimated_paths(
+    session: Session, call: Call, space: StateSpace, found: Smoothed
+) -> dict[str, tuple[Array, Sequence[str], str]]:
+    """Each table by period: its values, its columns, and what those are."""
+    model, chosen = session.model, positions_of(session, call)
+    paths: dict[str, tuple[Array, Sequence[str], str]] = {}
+    for name, estimates in (("smoothed", found.smoothed), ("updated", found.updated)):
+        paths[f"{name}_variables"] = in_levels(space, estimates.variables)[:, chosen], call.variables, "variable"
+        paths[f"{name}_shocks"] = estimates.shocks, model.shocks, "shock"
+    if space.shock_deviations is not None or space.large_shocks:
+        paths["smoothed_shocks_unscaled"] = found.unscaled_shocks, model.shocks, "shock"
+    if space.large_shocks and found.large_shocks:
+        masks, updated, smoothed = found.large_shocks
+        for name, chances in (
+            ("large_shock_probabilities", updated @ masks),
+            ("smoothed_large_shock_probabilities", smoothed),
+        ):
+            by_shock = np.zeros((len(chances), len(model.shocks)))
+            by_shock[:, space.large_shocks.shocks] = chances.clip(max=1)
+            paths[name] = by_shock, model.shocks, "shock"
+    return paths
+
+
+def _add_likeliest_combinations(
+    session: Session, call: Call, index: pd.Index, shocks: Array, large: LargeShockEstimates
+) -> None:
+    names = np.array(session.model.shocks)[shocks]
+    labels = [" ".join(names[mask]) or "none" for mask in large.masks[large.updated.argmax(axis=1)]]
+    columns = {
+        "large_shocks": labels,
+        "probability": large.updated.max(axis=1),
+        "probability_of_any": 1 - large.updated[:, 0],
+    }
+    result = pd.DataFrame(columns, index)
+    session.add_table("likeliest_large_shocks", result)
+    if not call["noprint"]:
+        session.reporter.table("likeliest_large_shocks", result[result["probability_of_any"] > 0.5])
+
+
 def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSpace, Smoothed]:
     model, index, chosen = session.model, fit.sample.index(), positions_of(session, call)
     space, smoothed = smooth_at(session, fit, fit.values)
     session.add_table("data", table(fit.problem.observations.data, {}, model.observables, index))
-    for name, deviations in (("smoothed_variables", smoothed.variables), ("updated_variables", smoothed.updated)):
-        session.add_table(name, table(in_levels(space, deviations)[:, chosen], {}, call.variables, index))
-    session.add_table("smoothed_shocks", table(smoothed.shocks, {}, model.shocks, index))
+    for name, (values, columns, _) in estimated_paths(session, call, space, smoothed).items():
+        session.add_table(name, table(values, {}, columns, index))
     if space.error_covariance.any():
-        session.add_table("smoothed_measurement_errors", table(smoothed.errors, {}, model.observables, index))
+        session.add_table("smoothed_measurement_errors", table(smoothed.smoothed.errors, {}, model.observables, index))
+    if space.large_shocks and smoothed.large_shocks:
+        _add_likeliest_combinations(session, call, index, space.large_shocks.shocks, smoothed.large_shocks)
     session.add_table("log_densities", table(smoothed.log_densities, {}, ["log_density"], index))
     if steps := sorted({*call["filter_step_ahead"], *([1] if call["filtered_vars"] else [])}):
-        ahead = expected_path(space.rule, smoothed.updated[:, space.rule.states], max(steps))
+        ahead = expected_path(space.rule, smoothed.updated.variables[:, space.rule.states], max(steps))
         forecasts = [in_levels(space, ahead[step - 1], first_period=step)[:, chosen] for step in steps]
         session.add_table("filtered_variables", table(np.array(forecasts), {"horizon": steps}, call.variables, index))
     return space, smoothed
@@ -58,7 +101,12 @@ def log_likelihood_of(fit: Fit, smoothed: Smoothed) -> float:
     return float(smoothed.log_densities[fit.problem.observations.presample :].sum())
 
 
-def _fit_at_parameter_set(session: Session, call: Call) -> Fit:
+def require_linear(fit: Fit, what: str, remedy: str) -> None:
+    if fit.problem.method.order > 1:
+        raise fault(f"{what} needs a first-order solution", remedy)
+
+
+def _fit_at_parameter_set(session: Session, call: Call, default_order: int) -> Fit:
     """As in Dynare, the chosen values stay in force for later commands."""
     wanted, earlier = call["parameter_set"], session.fit
     if wanted not in (None, "calibration"):
@@ -67,29 +115,39 @@ def _fit_at_parameter_set(session: Session, call: Call) -> Fit:
             raise fault(f"there is no {wanted} yet", f"Run an estimation that gives one, or choose among: {available}.")
         for target, value in zip(earlier.targets, earlier.estimates[wanted], strict=True):
             session.calibration.set(target, value)
-    return join_to_data(session, call, targets=())
+    return join_to_data(session, call, (), default_order)
+
+
+def fit_to_explain(session: Session, call: Call) -> Fit:
+    """For a command that explains the last likelihood, and so takes its order."""
+    return _fit_at_parameter_set(session, call, session.likelihood_order)
+
+
+def require_linear_forecasts(call: Call, fit: Fit) -> None:
+    for option in ("filtered_vars", "filter_step_ahead", "forecast"):
+        if call.options.get(option):
+            require_linear(fit, f"the option {option}", "Remove it, or use order=1.")
 
 
 def _calib_smoother(session: Session, call: Call) -> None:
-    fit = _fit_at_parameter_set(session, call)
+    fit = _fit_at_parameter_set(session, call, default_order=1)
+    require_linear_forecasts(call, fit)
     session.add_values(log_likelihood=log_likelihood_of(fit, add_smoothed_tables(session, call, fit)[1]))
 
 
 def _shock_decomposition(session: Session, call: Call) -> None:
-    fit = _fit_at_parameter_set(session, call)
-    space, smoothed = smooth_at(session, fit, fit.values)
+    fit = fit_to_explain(session, call)
+    require_linear(fit, "shock_decomposition", "Use counterfactual, whose contributions allow for interactions.")
+    space, found = smooth_at(session, fit, fit.values)
+    variables, _, shocks = found.smoothed
     if call["init_state"]:
-        smoothed.shocks[0] = 0
-    parts = shock_contributions(space.rule, smoothed.variables, smoothed.shocks)[:, :, positions_of(session, call)]
-    columns = [*session.model.shocks, "initial_values"]
+        shocks[0] = 0
+    parts = shock_contributions(space.rule, variables, shocks)[:, :, positions_of(session, call)].transpose(2, 0, 1)
+    groups = groups_of(session, call["use_shock_groups"]) | {"initial_values": [-1]}
+    summed = np.stack([parts[:, :, members].sum(axis=2) for members in groups.values()], axis=2)
     session.add_table(
-        "shock_decomposition",
-        table(parts.transpose(2, 0, 1), {"variable": call.variables}, columns, fit.sample.index()),
+        "shock_decomposition", table(summed, {"variable": call.variables}, list(groups), fit.sample.index())
     )
-
-
-def _check(session: Session, call: Call) -> None:
-    load_sample(session, call)
 
 
 def _data(session: Session, call: Call) -> None:
@@ -106,21 +164,28 @@ _DATA_OPTIONS = (
     ),
     *treated(Treatment.REFUSED, "series"),
 )
-_COMMON = (
+EXPLAINING_OPTIONS = (
     *LIKELIHOOD_OPTIONS,
     *PRINT_OPTIONS,
     _PARAMETER_SET,
     *treated(Treatment.COSMETIC, "nograph nodisplay graph_format"),
 )
 _DECOMPOSITION_OPTIONS = (
+    GROUP_OPTION,
     Option("init_state", flag, False),
     *treated(Treatment.COSMETIC, "colormap"),
-    *treated(Treatment.REFUSED, "use_shock_groups with_epilogue forecast_type"),
+    *treated(Treatment.REFUSED, "with_epilogue forecast_type"),
 )
 COMMANDS = (
     CommandSpec("data", _data, _DATA_OPTIONS),
-    CommandSpec("calib_smoother", _calib_smoother, _COMMON + SMOOTHER_OPTIONS, computes=True, check=_check),
     CommandSpec(
-        "shock_decomposition", _shock_decomposition, _COMMON + _DECOMPOSITION_OPTIONS, computes=True, check=_check
+        "calib_smoother", _calib_smoother, EXPLAINING_OPTIONS + SMOOTHER_OPTIONS, computes=True, check=check_likelihood
+    ),
+    CommandSpec(
+        "shock_decomposition",
+        _shock_decomposition,
+        EXPLAINING_OPTIONS + _DECOMPOSITION_OPTIONS,
+        computes=True,
+        check=check_likelihood,
     ),
 )

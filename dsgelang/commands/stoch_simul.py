@@ -7,17 +7,20 @@ import pandas as pd
 
 from dsgelang.analysis import moments as theory
 from dsgelang.analysis.cycles import HodrickPrescott
-from dsgelang.analysis.simulation import average_responses, draw_shocks, linear_responses, simulate
+from dsgelang.analysis.simulation import average_responses, draw_shocks, pruned_responses, simulate, simulate_pruned
 from dsgelang.commands import solving
 from dsgelang.commands.options import Option, Treatment, flag, horizons, integer, names, number, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.steady import PRINT_OPTIONS
 from dsgelang.commands.tables import percent, periods, table
+from dsgelang.commands.volatility import simulated_large_shocks
 from dsgelang.errors import fault, unsupported
+from dsgelang.filters.volatility import draw_large, multipliers
 from dsgelang.model.build import require_kind
 from dsgelang.numerics.matrices import Array, lower_factor
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
 from dsgelang.solvers.rule import DecisionRule
+from dsgelang.solvers.system import Point
 
 _SMALLEST_SHOWN = 1e-6
 
@@ -27,8 +30,6 @@ RESPONSE_OPTIONS = (
     Option("relative_irf", flag, False),
     Option("ar", integer(0, 10_000), 5),
     Option("conditional_variance_decomposition", horizons, ()),
-    Option("loglinear", flag, False),
-    Option("pruning", flag, False),
     *treated(
         Treatment.COSMETIC,
         "nograph graph nodisplay graph_format tex irf_plot_threshold contemporaneous_correlation dr_display_tol",
@@ -36,6 +37,8 @@ RESPONSE_OPTIONS = (
 )
 _OPTIONS = (
     Option("order", integer(1, 10), 2),
+    Option("loglinear", flag, False),
+    Option("pruning", flag, False),
     Option("periods", integer(0, 10**7), 0),
     Option("drop", integer(0, 10**7), 100),
     Option("replic", integer(1, 10**5), 50),
@@ -73,6 +76,7 @@ class _Analysis:
     rule: DecisionRule
     covariance: Array
     logged: Array
+    point: Point
 
     @property
     def chosen(self) -> Array:
@@ -101,13 +105,13 @@ class _Analysis:
     def responses(self) -> None:
         call, horizon = self.call, self.call["irf"]
         shocks, sizes = impulses(self.session, call, self.covariance, 1 if self.rule.quadratic is None else 2)
-        if self.rule.quadratic is None or not horizon:
-            paths = linear_responses(self.rule, sizes, horizon)
+        if self.rule.quadratic is None or call["pruning"] or not horizon:
+            paths = pruned_responses(self.rule, sizes, horizon)
         else:
             background = draw_shocks(
                 self.covariance, (call["drop"] + horizon, call["replic"]), self.session.generator()
             )
-            paths = average_responses(self.rule, sizes, background, call["drop"], call["pruning"])
+            paths = average_responses(self.rule, sizes, background, call["drop"])
             self._warn_if_explosive(paths)
         by_shock = paths[:, :, self.chosen].swapaxes(0, 1)
         self.session.add_table("irfs", table(by_shock, {"shock": shocks}, call.variables, periods(horizon)))
@@ -130,12 +134,26 @@ class _Analysis:
                 - self.rule.steady_state[self.rule.states]
             )
 
+    def _large_shock_sizes(self) -> Array | float:
+        """The factor on each shock in each simulated period."""
+        session, count = self.session, self.call["periods"]
+        if (large := simulated_large_shocks(session, self.point, count)) is None:
+            return 1.0
+        masks, shocks = draw_large(large, session.generator()), session.model.shocks
+        session.add_table("simulated_large_shocks", table(masks, {}, [shocks[k] for k in large.shocks], periods(count)))
+        return multipliers(large, masks, len(shocks))
+
     def simulated_moments(self) -> theory.Moments:
         call, factor = self.call, lower_factor(self.covariance)
         innovations = self.session.generator().standard_normal((call["periods"], len(factor)))
 
+        sizes = self._large_shock_sizes()
+        shocks, index = self.session.model.shocks, periods(call["periods"])
+        self.session.add_table("simulated_shocks", table(innovations @ factor.T * sizes, {}, shocks, index))
+
         def path(active: Array) -> Array:
-            deviations = simulate(self.rule, (innovations * active) @ factor.T, self._initial_state(), call["pruning"])
+            shocks = (innovations * active) @ factor.T * sizes
+            deviations = (simulate_pruned if call["pruning"] else simulate)(self.rule, shocks, self._initial_state())
             return (deviations + self.rule.steady_state)[:, self.chosen]
 
         def moments_of(levels: Array, lags: int) -> theory.Moments:
@@ -146,7 +164,7 @@ class _Analysis:
 
         levels = path(np.ones(len(factor)))
         self._warn_if_explosive(levels)
-        self.session.add_table("simulation", table(levels, {}, call.variables, periods(len(levels))))
+        self.session.add_table("simulation", table(levels, {}, call.variables, index))
         alone = [moments_of(path(only), 0).covariance.diagonal() for only in np.eye(len(factor))]
         return moments_of(levels, call["ar"])._replace(variance_by_shock=np.reshape(alone, (-1, len(self.chosen))).T)
 
@@ -162,6 +180,8 @@ class _Analysis:
         session, call, model = self.session, self.call, self.session.model
         found = self.simulated_moments() if call["periods"] else self.theoretical_moments()
         kind = f"from {call['periods'] - call['drop']} simulated periods" if call["periods"] else "theoretical"
+        if session.calibration.large_shocks:
+            kind += ", with large shocks" if call["periods"] else ", for ordinary shocks"
         session.note(
             f"Moments are {kind}"
             + (f", after an HP filter with lambda {call['hp_filter']:g}." if call["hp_filter"] else ".")
@@ -223,7 +243,7 @@ def _stoch_simul(session: Session, call: Call) -> None:
     sizes = f"{len(model.variables)} variables, {len(model.states)} states, {len(model.shocks)} shocks"
     session.note(f"Solved to order {order}{', in logs' if call['loglinear'] else ''}: {sizes}.")
     session.add_table("shock_covariance", table(covariance, {"shock": model.shocks}, model.shocks))
-    analysis = _Analysis(session, call, rule.in_logs(logged), covariance, logged)
+    analysis = _Analysis(session, call, rule.in_logs(logged), covariance, logged, point)
     analysis.decision_rule()
     analysis.moments()
     if call["conditional_variance_decomposition"]:

@@ -1,7 +1,5 @@
 """Statements that set values: parameter assignments, initval, endval, histval and shocks."""
 
-from collections.abc import Iterator
-
 from dsgelang.commands.native import set_parameter
 from dsgelang.commands.options import Option, Treatment, flag, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
@@ -12,22 +10,13 @@ from dsgelang.syntax import tree
 _VALUED = ["var", "varexo", "varexo_det"]
 
 
-def _names_in(expression: tree.Expression) -> Iterator[str]:
-    pending = [expression]
-    while pending:
-        part = pending.pop()
-        if isinstance(part, tree.Name):
-            yield part.text
-        pending += getattr(part, "arguments", ())
-
-
 def assign(session: Session, statement: tree.Assignment) -> None:
     model, sources = session.model, session.calibration.computed_from
     if model.kind_of(statement.name) != "parameters":
         remedy = "Only a parameter is assigned outside a block; give a variable its value in initval."
         raise fault(f"'{statement.name}' is declared by {model.kind_of(statement.name)}", remedy, statement.location)
     set_parameter(session, statement.name, session.evaluate(statement.value))
-    used = {name for name in _names_in(statement.value) if model.kind_of(name) == "parameters"}
+    used = {name for name in tree.names_in(statement.value) if model.kind_of(name) == "parameters"}
     sources[statement.name] = used.union(*(sources.get(name, ()) for name in used)) - {statement.name}
 
 
@@ -75,7 +64,7 @@ def noise_target(session: Session, kind: str, names: tuple[tree.Name, ...]) -> t
 
 def _set_noise(session: Session, entry: tree.ShockEntry, subject: tree.ShockEntry | None) -> None:
     """`subject` is the last `var e;`, to which stderr, periods and values refer."""
-    if entry.keyword in ("var", "corr") and entry.numbers:
+    if entry.keyword in ("var", "corr") and entry.numbers and len(entry.names) <= 2:
         _, *names = noise_target(session, entry.keyword, entry.names)
         value = session.evaluate(entry.numbers[0])
         if (entry.keyword == "corr" and abs(value) > 1) or (len(names) == 1 and value < 0):

@@ -37,6 +37,10 @@ class Sample:
         """`period` counts from 0."""
         return str(self.frame.index[period]) if self.is_dated else f"row {self.first_row + period}"
 
+    def position_of(self, when: When) -> int:
+        """Counted from 0. It may lie outside the sample."""
+        return when - self.first_row if isinstance(when, int) else row_of(self.frame, when) - 1
+
     def index(self, after_end: int = 0) -> pd.Index:
         """Period numbers, with their dates if there are any: of the sample, or of so many periods after its end."""
         count = after_end or len(self.frame)

@@ -1,18 +1,20 @@
 """The exact diffuse Kalman filter and smoother, one observation at a time, in plain NumPy.
 
-It follows Durbin and Koopman (2012), sections 5.2, 5.3 and 6.4. The filtered vector holds every
-variable and then the measurement errors, which lets those be correlated.
+It follows Durbin and Koopman (2012), sections 5.2, 5.3 and 6.4. The filtered vector holds the
+variables, the measurement errors and the shocks, so all three are estimated alike and errors may be
+correlated. The transition may differ in every period, which is all that the cubature filter needs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from dsgelang.filters.state_space import (
     AGREEMENT_SHARE,
     DIFFUSE_TOLERANCE,
     SINGULAR_SHARE,
+    Estimates,
+    Smoothed,
     StateSpace,
     first_covariance,
 )
@@ -20,147 +22,211 @@ from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 
 
-class _Update(NamedTuple):
-    """How one observation moves the filtered vector. None of it depends on the data's values."""
+class Transition(NamedTuple):
+    """The filtered vector is intercept + on_states s(t-1) + noise."""
 
+    intercept: Array | float
+    on_states: Array
+    noise_covariance: Array
+
+
+class Belief(NamedTuple):
+    """Normal, with a covariance of finite plus infinity times diffuse."""
+
+    mean: Array
+    finite: Array
+    diffuse: Array | None
+    diffuse_rank: int
+    largest_variances: Array  # of each observable, in any period so far
+
+
+class _Update(NamedTuple):
     observable: int
+    error: float
     variance: float  # its diffuse part in a diffuse update; 0 if earlier data fix this observation
     gain: Array
     diffuse_correction: Array | None
 
 
-class Smoothed(NamedTuple):
-    status: Status
-    log_densities: Array  # (T,) of each period's data, given the earlier ones
-    predicted: Array  # (T, n) deviations, given data to the period before
-    updated: Array  # (T, n) given data to that period
-    variables: Array  # (T, n) given all data
-    shocks: Array  # (T, e)
-    errors: Array  # (T, p)
-    surprises: Array  # (T, p) forecast errors, in standard deviations
-    dependent: tuple[int, int] | None  # period and observable of a stochastic singularity
+class Period(NamedTuple):
+    """One period of a filter. Following `previous` gives the whole path, which the smoother walks back."""
+
+    previous: "Period | None"
+    transition: Transition
+    predicted: Array
+    updated: Array
+    states: Belief
+    updates: list[_Update]
+    log_density: float
+    contradicted: int | None  # an observable that the model fixes at another value than the data's
+    first_belief: Belief | None  # kept in the first period only
+
+    def path(self) -> list["Period"]:
+        periods = [self]
+        while periods[-1].previous:
+            periods.append(periods[-1].previous)
+        return periods[::-1]
+
+    def surprises(self, observables: int) -> Array:
+        """Forecast errors in standard deviations, each given the observables before it."""
+        surprises = np.full(observables, np.nan)
+        for update in self.updates:
+            if update.variance and update.diffuse_correction is None:
+                surprises[update.observable] = update.error / np.sqrt(update.variance)
+        return surprises
 
 
-class KalmanSmoother:
-    def __init__(self, space: StateSpace, present: Array) -> None:
-        """`present` (T, p) marks the observations that exist."""
-        self._space = space
-        self._size, errors = len(space.rule.steady_state), len(space.observed)
-        self._rows = [[variable, self._size + k] for k, variable in enumerate(space.observed)]
-        self._transition = np.vstack([space.rule.on_states, np.zeros((errors, len(space.rule.states)))])
-        finite, directions = first_covariance(space)
-        self._first_covariance = scipy.linalg.block_diag(finite, space.error_covariance)
-        self._first_diffuse = scipy.linalg.block_diag(directions @ directions.T, np.zeros((errors, errors)))
-        self._largest_variances = np.zeros(errors)
-        self._updates = self._plan_updates(present, directions.shape[1])
+class KalmanSteps:
+    def __init__(self, space: StateSpace) -> None:
+        self.space = space
+        self.size, self.observables = len(space.rule.steady_state), len(space.observed)
+        self.length = self.size + self.observables + len(space.shock_covariance)
+        self._errors, self._shocks = (
+            slice(self.size, self.size + self.observables),
+            slice(self.size + self.observables, None),
+        )
+        self._rows = [[variable, self.size + k] for k, variable in enumerate(space.observed)]
+        self._among_states = np.ix_(space.rule.states, space.rule.states)
 
-    def _plan_updates(self, present: Array, diffuse_rank: int) -> list[list[_Update]]:
-        space, size = self._space, self._size
-        among_states = np.ix_(space.rule.states, space.rule.states)
-        finite, diffuse = self._first_covariance.copy(), self._first_diffuse.copy()
-        plan = []
-        for period, row in enumerate(present):
-            if period:
-                finite = self._transition @ finite[among_states] @ self._transition.T
-                finite[:size, :size] += (
-                    space.rule.on_shocks @ space.shock_covariance_at(period) @ space.rule.on_shocks.T
-                )
-                finite[size:, size:] = space.error_covariance
-                finite = (finite + finite.T) / 2
-                diffuse = self._transition @ diffuse[among_states] @ self._transition.T if diffuse_rank else diffuse
-            variances = finite.diagonal()[space.observed] + space.error_covariance.diagonal()
-            self._largest_variances = np.maximum(self._largest_variances, variances)
-            updates = []
-            for observable in np.flatnonzero(row).tolist():
-                updates.append(self._condition(observable, finite, diffuse if diffuse_rank else None))
-                diffuse_rank -= updates[-1].diffuse_correction is not None
-            plan.append(updates)
-        return plan
+    def padded(self, by_variable: Array) -> Array:
+        """With zero rows for the errors and the shocks."""
+        return np.concatenate([by_variable, np.zeros((self.length - self.size, *by_variable.shape[1:]))])
 
-    def _condition(self, observable: int, finite: Array, diffuse: Array | None) -> _Update:
-        """Updates both covariances in place."""
-        variable, error = self._rows[observable]
-        cross = finite[variable] + finite[error]
-        variance = cross[variable] + cross[error]
-        if diffuse is not None and diffuse[variable, variable] > DIFFUSE_TOLERANCE * max(1, diffuse.max()):
-            diffuse_variance = diffuse[variable, variable]
-            gain = diffuse[variable] / diffuse_variance
-            finite += variance * np.outer(gain, gain) - np.outer(gain, cross) - np.outer(cross, gain)
-            diffuse -= diffuse_variance * np.outer(gain, gain)
-            return _Update(observable, diffuse_variance, gain, (cross - variance * gain) / diffuse_variance)
-        if variance <= SINGULAR_SHARE * self._largest_variances[observable]:
-            return _Update(observable, 0.0, np.zeros_like(cross), None)
-        gain = cross / variance
-        finite -= gain[:, None] * cross
-        return _Update(observable, variance, gain, None)
+    def noise_covariance(self, on_shocks: Array, shock_covariance: Array) -> Array:
+        loadings = self.padded(on_shocks)
+        loadings[self._shocks] = np.eye(len(shock_covariance))
+        covariance = loadings @ shock_covariance @ loadings.T
+        covariance[self._errors, self._errors] = self.space.error_covariance
+        return covariance
 
-    def run(self, data: Array) -> Smoothed:
-        """Filter and smooth `data` (T, p), which must exist wherever `present` said so."""
-        space, size = self._space, self._size
-        deviations = data - space.intercepts
-        periods = len(data)
-        predicted, updated = np.empty((2, periods, len(self._transition)))
-        errors, surprises, log_densities = np.zeros(data.shape), np.full(data.shape, np.nan), np.zeros(periods)
-        dependent = None
-        state = space.initial_state
-        for period, updates in enumerate(self._updates):
-            mean = predicted[period] = self._transition @ state
-            for observable, variance, gain, correction in updates:
-                variable, noise = self._rows[observable]
-                error = errors[period, observable] = deviations[period, observable] - mean[variable] - mean[noise]
-                mean = mean + gain * error
-                if variance:
-                    log_densities[period] -= np.log(2 * np.pi * variance) / 2
-                    surprises[period, observable] = error / np.sqrt(variance) if correction is None else np.nan
-                elif error**2 > AGREEMENT_SHARE * self._largest_variances[observable] + 1e-24:
-                    dependent = dependent or (period, int(observable))
-            updated[period], state = mean, mean[space.rule.states]
-        log_densities -= np.nansum(surprises**2, axis=1) / 2
-        status = Status.STOCHASTIC_SINGULARITY if dependent else Status.OK
-        variables, shocks, noises = self._smooth(errors, predicted[0])
-        return Smoothed(
-            status,
-            log_densities,
-            predicted[:, :size],
-            updated[:, :size],
-            variables,
-            shocks,
-            noises,
-            surprises,
-            dependent,
+    def split(self, vectors: Array) -> Estimates:
+        return Estimates(vectors[:, : self.size], vectors[:, self._errors], vectors[:, self._shocks])
+
+    def predict(self, states: Belief, transition: Transition) -> Belief:
+        slopes = transition.on_states
+        finite = slopes @ states.finite @ slopes.T + transition.noise_covariance
+        diffuse = None if states.diffuse is None else slopes @ states.diffuse @ slopes.T
+        return states._replace(
+            mean=transition.intercept + slopes @ states.mean, finite=(finite + finite.T) / 2, diffuse=diffuse
         )
 
-    def _scores(self, errors: Array) -> tuple[Array, Array]:
-        """Durbin and Koopman's r(0) at the start of every period, and r(1) at the start of the first."""
-        states = self._space.rule.states
-        scores = np.zeros((len(errors), len(self._transition)))
-        diffuse_score = np.zeros(len(self._transition))
-        for period in reversed(range(len(errors))):
-            score = scores[period]
-            if period + 1 < len(errors):
-                score[states] = scores[period + 1] @ self._transition
-                carried, diffuse_score = diffuse_score @ self._transition, np.zeros_like(diffuse_score)
+    def observe(self, previous: Period | None, transition: Transition, belief: Belief, data: Array) -> Period:
+        """`belief` is the prediction, and `data` is in deviations, with NaN where missing."""
+        space = self.space
+        mean, finite, rank = belief.mean, belief.finite.copy(), belief.diffuse_rank
+        diffuse = None if belief.diffuse is None else belief.diffuse.copy()
+        largest = np.maximum(
+            belief.largest_variances, finite.diagonal()[space.observed] + space.error_covariance.diagonal()
+        )
+        updates, log_density, contradicted = [], 0.0, None
+        for observable in np.flatnonzero(~np.isnan(data)).tolist():
+            variable, noise = self._rows[observable]
+            error, cross = data[observable] - mean[variable] - mean[noise], finite[variable] + finite[noise]
+            variance, correction = cross[variable] + cross[noise], None
+            if rank and diffuse is not None and diffuse[variable, variable] > DIFFUSE_TOLERANCE * max(1, diffuse.max()):
+                gain = diffuse[variable] / diffuse[variable, variable]
+                finite += variance * np.outer(gain, gain) - np.outer(gain, cross) - np.outer(cross, gain)
+                correction, variance = (
+                    (cross - variance * gain) / diffuse[variable, variable],
+                    diffuse[variable, variable],
+                )
+                diffuse -= variance * np.outer(gain, gain)
+                log_density, rank = log_density - np.log(2 * np.pi * variance) / 2, rank - 1
+            elif variance <= SINGULAR_SHARE * largest[observable]:
+                variance, gain = 0.0, np.zeros_like(cross)
+                if contradicted is None and error**2 > AGREEMENT_SHARE * largest[observable] + 1e-24:
+                    contradicted = observable
+            else:
+                gain = cross / variance
+                finite -= gain[:, None] * cross
+                log_density -= (np.log(2 * np.pi * variance) + error**2 / variance) / 2
+            mean = mean + gain * error
+            updates.append(_Update(observable, error, variance, gain, correction))
+        still_diffuse = diffuse[self._among_states] if rank and diffuse is not None else None
+        states = Belief(mean[space.rule.states], finite[self._among_states], still_diffuse, rank, largest)
+        return Period(
+            previous,
+            transition,
+            belief.mean,
+            mean,
+            states,
+            updates,
+            log_density,
+            contradicted,
+            None if previous else belief,
+        )
+
+    def smoothed(self, path: list[Period]) -> Array:
+        """(T, length): the filtered vector's mean given all data. The scores are Durbin and Koopman's r(0) and r(1)."""
+        states = self.space.rule.states
+        scores, diffuse_score = np.zeros((len(path), self.length)), np.zeros(self.length)
+        for t in reversed(range(len(path))):
+            score = scores[t]
+            if t + 1 < len(path):
+                slopes = path[t + 1].transition.on_states
+                score[states], carried = scores[t + 1] @ slopes, diffuse_score @ slopes
+                diffuse_score = np.zeros(self.length)
                 diffuse_score[states] = carried
-            for observable, variance, gain, correction in reversed(self._updates[period]):
-                rows, error = self._rows[observable], errors[period, observable]
+            for observable, error, variance, gain, correction in reversed(path[t].updates):
+                rows = self._rows[observable]
                 if correction is not None:
                     diffuse_score[rows] += error / variance - correction @ score - gain @ diffuse_score
                     score[rows] -= gain @ score
                 elif variance:
                     score[rows] += error / variance - gain @ score
-        return scores, diffuse_score
+        first = path[0].first_belief
+        assert first
+        vectors = [
+            first.mean + first.finite @ scores[0] + (0 if first.diffuse is None else first.diffuse @ diffuse_score)
+        ]
+        for period, score in zip(path[1:], scores[1:], strict=True):
+            intercept, slopes, noise = period.transition
+            vectors.append(intercept + slopes @ vectors[-1][states] + noise @ score)
+        return np.array(vectors)
 
-    def _smooth(self, errors: Array, first_mean: Array) -> tuple[Array, Array, Array]:
-        space, rule, size = self._space, self._space.rule, self._size
-        scores, diffuse_score = self._scores(errors)
-        pulls = scores[:, :size] @ rule.on_shocks
-        shocks = np.array([space.shock_covariance_at(period) @ pull for period, pull in enumerate(pulls)])
-        variables = shocks @ rule.on_shocks.T
-        variables[0] = (first_mean + self._first_covariance @ scores[0] + self._first_diffuse @ diffuse_score)[:size]
-        for period in range(1, len(errors)):
-            variables[period] += rule.on_states @ variables[period - 1, rule.states]
-        return variables, shocks, scores[:, size:] @ space.error_covariance
+
+def contradiction_in(path: list[Period]) -> tuple[int, int] | None:
+    return next(((t, period.contradicted) for t, period in enumerate(path) if period.contradicted is not None), None)
 
 
 def smooth(space: StateSpace, data: Array) -> Smoothed:
-    return KalmanSmoother(space, ~np.isnan(data)).run(data)
+    """For the linear terms of the rule, and without large shocks."""
+    steps, rule = KalmanSteps(space), space.rule
+    ordinary = Transition(
+        0.0, steps.padded(rule.on_states), steps.noise_covariance(rule.on_shocks, space.shock_covariance)
+    )
+    period = None
+    for t, row in enumerate(data - space.intercepts):
+        transition = ordinary
+        if space.shock_deviations is not None:
+            transition = ordinary._replace(
+                noise_covariance=steps.noise_covariance(rule.on_shocks, space.shock_covariance_at(t))
+            )
+        belief = steps.predict(period.states, transition) if period else _first_belief(steps, transition)
+        period = steps.observe(period, transition, belief, row)
+    assert period
+    path = period.path()
+    dependent, smoothed = contradiction_in(path), steps.split(steps.smoothed(path))
+    return Smoothed(
+        Status.STOCHASTIC_SINGULARITY if dependent else Status.OK,
+        np.array([each.log_density for each in path]),
+        steps.split(np.array([each.updated for each in path])),
+        smoothed,
+        space.without_dated_scales(smoothed.shocks),
+        np.array([each.surprises(steps.observables) for each in path]),
+        dependent,
+    )
+
+
+def _first_belief(steps: KalmanSteps, transition: Transition) -> Belief:
+    variables, directions = first_covariance(steps.space)
+    finite, directions = transition.noise_covariance.copy(), steps.padded(directions)
+    finite[: steps.size, : steps.size] = variables
+    diffuse = directions @ directions.T if directions.size else None
+    return Belief(
+        transition.on_states @ steps.space.initial_state,
+        finite,
+        diffuse,
+        directions.shape[1],
+        np.zeros(steps.observables),
+    )

@@ -1,11 +1,15 @@
-"""What every filter takes: a solved model, its noise, and how it is observed."""
+"""What every filter takes and gives, and where it starts."""
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.numerics.matrices import Array, solve_lyapunov, split_unit_roots
+from dsgelang.filters.volatility import LargeShocks, correlation_of
+from dsgelang.numerics.matrices import Array, lower_factor, solve_lyapunov, split_unit_roots
+from dsgelang.numerics.status import Status
 from dsgelang.solvers.rule import DecisionRule
 
 WIDE_VARIANCE = 10.0
@@ -40,15 +44,80 @@ class StateSpace:
     intercepts: Array  # (T, p): steady state and trend
     initial_state: Array  # (s,) mean deviation in the period before the first
     start: Start
+    shock_deviations: Array | None = None  # (T, e) standard deviations, where they change over time
+    large_shocks: LargeShocks | None = None
+
+    @cached_property
+    def _correlation_factor(self) -> Array:
+        return lower_factor(correlation_of(self.shock_covariance))
+
+    def shock_factor_at(self, period: int) -> Array:
+        """The Cholesky factor of that period's covariance, when no shock is large. Correlations never change."""
+        usual = np.sqrt(self.shock_covariance.diagonal())
+        return (usual if self.shock_deviations is None else self.shock_deviations[period])[
+            :, None
+        ] * self._correlation_factor
 
     def shock_covariance_at(self, period: int) -> Array:
-        return self.shock_covariance
+        factor = self.shock_factor_at(period)
+        return factor @ factor.T
+
+    def without_dated_scales(self, shocks: Array) -> Array:
+        if self.shock_deviations is None:
+            return shocks
+        return (
+            shocks
+            * np.sqrt(self.shock_covariance.diagonal())
+            / np.where(self.shock_deviations > 0, self.shock_deviations, 1)
+        )
 
 
-def stationary_state_covariance(rule: DecisionRule, shock_covariance: Array, basis: Array) -> Array:
-    """The states' long-run covariance, apart from unit roots. `basis` spans the complement of theirs."""
-    impact = basis.T @ rule.on_shocks[rule.states]
-    return basis @ solve_lyapunov(basis.T @ rule.transition @ basis, impact @ shock_covariance @ impact.T) @ basis.T
+class MixtureSettings(NamedTuple):
+    components: int = 4
+    min_weight: float = 1e-8
+    split_threshold: float = 1e-3
+    as_one_normal: bool = False
+
+
+class Estimates(NamedTuple):
+    variables: Array  # (T, n) deviations
+    errors: Array  # (T, p)
+    shocks: Array  # (T, e)
+
+
+class LargeShockEstimates(NamedTuple):
+    masks: Array  # (K, k): the shocks that are large in each combination
+    updated: Array  # (T, K): each combination's probability, given data to that period
+    smoothed: Array  # (T, k): each shock's probability of being large, given all data
+
+
+class Smoothed(NamedTuple):
+    """What every filter gives."""
+
+    status: Status
+    log_densities: Array  # (T,) of each period's data, given the earlier ones
+    updated: Estimates  # given data to that period
+    smoothed: Estimates  # given all data
+    unscaled_shocks: Array  # smoothed, at their ordinary size
+    surprises: Array  # (T, p) forecast errors, in standard deviations
+    dependent: tuple[int, int] | None  # period and observable of a stochastic singularity
+    large_shocks: LargeShockEstimates | None = None
+
+
+def initial_states(space: StateSpace) -> tuple[Array, Array]:
+    """The states' covariance before the first period, as a finite matrix plus infinity times F F'. Returns it and F.
+
+    The finite part is the first-order stationary covariance under ordinary shocks, apart from unit roots.
+    """
+    rule = space.rule
+    unit_roots, others = split_unit_roots(rule.transition)
+    impact = others.T @ rule.on_shocks[rule.states]
+    finite = solve_lyapunov(others.T @ rule.transition @ others, impact @ space.shock_covariance @ impact.T)
+    # The diffuse likelihood depends on the scale of F. Dynare's is orthonormal in the first period,
+    # over the states that move a state or an observable.
+    matters = np.abs(rule.on_states[np.union1d(rule.states, space.observed)]).max(axis=0) >= NEGLIGIBLE_SLOPE
+    scale = np.linalg.qr((rule.transition @ unit_roots)[matters]).R
+    return others @ finite @ others.T, np.linalg.solve(scale.T, unit_roots.T).T
 
 
 def _wide_where_nonstationary(space: StateSpace, unit_roots: Array) -> Array:
@@ -78,22 +147,17 @@ def _riccati_limit(space: StateSpace, covariance: Array) -> Array:
 
 
 def first_covariance(space: StateSpace) -> tuple[Array, Array]:
-    """The first period's covariance before any data, as a finite matrix plus infinity times F F'. Returns it and F."""
+    """As initial_states, but for all variables in the first period, before its data, and under every kind of start."""
     rule = space.rule
     size = len(rule.steady_state)
     no_diffuse_part = np.zeros((size, 0))
     if space.start == Start.WIDE:
         return WIDE_VARIANCE * np.eye(size), no_diffuse_part
-    unit_roots, others = split_unit_roots(rule.transition)
     if space.start == Start.WIDE_WHERE_NONSTATIONARY:
-        return _wide_where_nonstationary(space, unit_roots), no_diffuse_part
-    finite = rule.on_states @ stationary_state_covariance(rule, space.shock_covariance, others) @ rule.on_states.T
-    finite += rule.on_shocks @ space.shock_covariance_at(0) @ rule.on_shocks.T
+        return _wide_where_nonstationary(space, split_unit_roots(rule.transition)[0]), no_diffuse_part
+    finite, directions = initial_states(space)
+    shocks = space.shock_covariance if space.start == Start.RICCATI else space.shock_covariance_at(0)
+    finite = rule.on_states @ finite @ rule.on_states.T + rule.on_shocks @ shocks @ rule.on_shocks.T
     if space.start == Start.RICCATI:
         return _riccati_limit(space, finite), no_diffuse_part
-    # The diffuse likelihood depends on the scale of F.
-    # Dynare's is orthonormal over the states that move a state or an observable.
-    directions = rule.on_states @ unit_roots
-    matters = np.abs(rule.on_states[np.union1d(rule.states, space.observed)]).max(axis=0) >= NEGLIGIBLE_SLOPE
-    scale = np.linalg.qr(directions[rule.states[matters]]).R
-    return finite, np.linalg.solve(scale.T, directions.T).T
+    return finite, rule.on_states @ directions

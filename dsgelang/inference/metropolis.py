@@ -88,6 +88,11 @@ def run_chains(
     return draws
 
 
+def scale_correction(rate: float, target: float) -> float:
+    """The factor that takes an acceptance rate to its target. For a normal posterior the rate is 2 Phi(-c scale)."""
+    return float(ndtri(target / 2) / ndtri(np.clip(rate, 0.002, 0.95) / 2))
+
+
 def tune_scale(
     posterior: Posterior,
     chains: list[Chain],
@@ -97,16 +102,12 @@ def tune_scale(
     workers: Workers,
     progress: Progress,
 ) -> float:
-    """The multiple of `factor` whose acceptance rate is near `target`. The chains move, and these draws are not kept.
-
-    For a Gaussian posterior the rate is 2 Phi(-scale * constant), which gives the size of each correction.
-    """
+    """The multiple of `factor` whose acceptance rate is near `target`. The chains move; no draw is kept."""
     settled = 0
     for done in range(3 * _TUNING_ROUNDS):
         rate = run_chains(posterior, chains, scale * factor, _TUNING_DRAWS, workers, lambda *_: None).accepted.mean()
-        correction = ndtri(target / 2) / ndtri(np.clip(rate, 0.002, 0.95) / 2)
         settled += abs(rate - target) < 0.1
-        scale *= correction ** (1 / max(1, settled))
+        scale *= scale_correction(rate, target) ** (1 / max(1, settled))
         progress(
             max(settled / _TUNING_ROUNDS, done / (3 * _TUNING_ROUNDS)), f"scale {scale:.3g}, acceptance {rate:.0%}"
         )

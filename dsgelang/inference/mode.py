@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
 from dsgelang.inference import optimisers
+from dsgelang.inference.coordinates import Unbounded
 from dsgelang.inference.optimisers import Cost, Effort
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.workers import Progress, Workers
@@ -28,27 +28,6 @@ METHODS = {
     **dict.fromkeys((6, 9, 11), Method("CMA-ES, then BFGS", optimisers.evolution_strategy)),
     12: Method("differential evolution, then BFGS", optimisers.differential_evolution),
 }
-
-
-class Unbounded:
-    """Coordinates without bounds: a logit between two bounds, a logarithm beside one, else a multiple of `spreads`."""
-
-    def __init__(self, lower: Array, upper: Array, spreads: Array) -> None:
-        self._between = np.isfinite(lower) & np.isfinite(upper)
-        self._beside = np.isfinite(lower) ^ np.isfinite(upper)
-        self._origin = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))
-        self._unit = np.where(self._between, upper - lower, np.where(np.isfinite(upper), -spreads, spreads))
-
-    def to_values(self, points: Array) -> Array:
-        bent = np.where(self._between, expit(points), np.exp(np.minimum(points, 500)))
-        return self._origin + self._unit * np.where(self._between | self._beside, bent, points)
-
-    def from_values(self, values: Array) -> Array:
-        """A value on a bound moves just inside it."""
-        share = (values - self._origin) / np.where(self._unit == 0, 1, self._unit)
-        inside = np.where(share > 0, share, 1e-4)
-        bent = np.where(self._between, logit(np.where(inside < 1, inside, 1 - 1e-4)), np.log(inside))
-        return np.where(self._between | self._beside, bent, share)
 
 
 class Search(NamedTuple):

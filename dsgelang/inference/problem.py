@@ -1,17 +1,19 @@
 """An estimation problem: from a vector of estimated values to a state-space model, in plain NumPy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.filters.kalman import smooth
-from dsgelang.filters.state_space import Start, StateSpace
+from dsgelang.filters.registry import FILTERS
+from dsgelang.filters.state_space import MixtureSettings, Smoothed, Start, StateSpace
+from dsgelang.filters.volatility import LargeShocks
 from dsgelang.inference.placement import Placement, place
 from dsgelang.numerics.matrices import Array, is_covariance
 from dsgelang.numerics.status import Status
 from dsgelang.solvers.first_order import solve_first_order
 from dsgelang.solvers.rule import DecisionRule
+from dsgelang.solvers.second_order import solve_second_order
 from dsgelang.solvers.steady_state import SteadyStateSettings, solve_steady_state
 from dsgelang.solvers.system import Point, System
 
@@ -30,6 +32,37 @@ class Observations(NamedTuple):
     initial_terms: Array  # (s,)
 
 
+class Volatility(NamedTuple):
+    """Dated scales and large shocks. A `_terms` entry counts through the likelihood terms and then `constants`."""
+
+    constants: Array
+    dated_terms: Array  # (T, e), -1 where there is none; no rows if nothing is dated
+    sets_deviation: Array  # (T, e) mask: the term is the standard deviation itself, not a factor on it
+    combinations: int
+    large: Array  # (k,) positions of the shocks that can be large
+    scale_terms: Array  # (k,)
+    probability_terms: Array  # (T + 1,), the last for periods after the sample; empty without large shocks
+
+    def evaluate(self, terms: Array, shock_covariance: Array) -> tuple[Status, Array | None, LargeShocks | None]:
+        """The dated standard deviations and the large shocks."""
+        terms = np.concatenate([terms, self.constants, [1.0]])
+        sizes, probabilities = terms[np.append(self.dated_terms, self.scale_terms)], terms[self.probability_terms]
+        if not (((sizes >= 0) & (sizes < np.inf)).all() and ((probabilities >= 0) & (probabilities <= 1)).all()):
+            return Status.BAD_VOLATILITY, None, None
+        deviations = terms[self.dated_terms] * np.where(self.sets_deviation, 1, np.sqrt(shock_covariance.diagonal()))
+        large = LargeShocks(
+            self.combinations, self.large, terms[self.scale_terms], probabilities[:-1], *probabilities[-1:]
+        )
+        return Status.OK, deviations if len(deviations) else None, large if len(self.large) else None
+
+
+class Method(NamedTuple):
+    filter: str
+    order: int
+    pruning: bool
+    mixture: MixtureSettings
+
+
 @dataclass(frozen=True)
 class Problem:
     system: System
@@ -39,6 +72,8 @@ class Problem:
     criterion: float
     placement: Placement
     observations: Observations
+    volatility: Volatility
+    method: Method
 
     def state_space(self, values: Array) -> tuple[Status, StateSpace | None]:
         system, observations, shocks = self.system, self.observations, self.system.shocks
@@ -56,6 +91,10 @@ class Problem:
         if (point.variables[observations.logged] <= 0).any():
             return Status.NOT_POSITIVE, None
         rule = rule.in_logs(observations.logged)
+        if self.method.order == 2:
+            status, rule = solve_second_order(system, point, rule, noise[:shocks, :shocks])
+            if status:
+                return status, None
 
         terms = np.append(system.likelihood_terms(*point), 0)
         levels = observations.means if len(observations.means) else rule.steady_state[observations.observed]
@@ -69,16 +108,27 @@ class Problem:
             )
         if not (np.isfinite(intercepts).all() and np.isfinite(initial).all()):
             return Status.NOT_FINITE, None
-        shock_covariance, error_covariance = noise[:shocks, :shocks], noise[shocks:, shocks:]
-        start = Start(observations.start)
-        return Status.OK, StateSpace(
-            rule, shock_covariance, error_covariance, observations.observed, intercepts, initial, start
+        status, deviations, large = self.volatility.evaluate(terms[:-1], noise[:shocks, :shocks])
+        if status:
+            return status, None
+        if self.method.pruning:
+            rule, initial = rule.pruned(), np.tile(initial, 2)
+        covariances = noise[:shocks, :shocks], noise[shocks:, shocks:]
+        return status, StateSpace(
+            rule, *covariances, observations.observed, intercepts, initial, Start(observations.start), deviations, large
         )
+
+    def smooth(self, space: StateSpace, periods: int | None = None) -> Smoothed:
+        """On all the data, or on its first `periods`."""
+        shortened = replace(space, intercepts=space.intercepts[:periods])
+        if space.shock_deviations is not None:
+            shortened = replace(shortened, shock_deviations=space.shock_deviations[:periods])
+        return FILTERS[self.method.filter].smooth(shortened, self.observations.data[:periods], self.method.mixture)
 
     def log_likelihood(self, values: Array) -> tuple[float, Status]:
         status, space = self.state_space(values)
         if space is None:
             return -np.inf, status
-        smoothed = smooth(space, self.observations.data)
+        smoothed = self.smooth(space)
         total = smoothed.log_densities[self.observations.presample :].sum()
         return -np.inf if smoothed.status else float(total), smoothed.status

@@ -58,6 +58,25 @@ def effective_size(chains: Array) -> float:
     return float(scores.size / max(time, 1 / np.log10(scores.size)))
 
 
+def chain_diagnostics(chains: Array) -> tuple[Array, Array]:
+    """Each parameter's effective size and R-hat, from (chains, draws, k)."""
+    by_parameter = np.moveaxis(chains, 2, 0)
+    return np.array([effective_size(each) for each in by_parameter]), np.array([r_hat(each) for each in by_parameter])
+
+
+def swarm_diagnostics(swarms: Array, by_weights: float) -> tuple[Array, Array]:
+    """The same from (runs, particles, k). Particles have no order, so only the spread between runs can tell.
+
+    `by_weights` is the effective size of the last weights. It ignores shared ancestry, and so is an upper bound.
+    """
+    runs, _, size = swarms.shape
+    if runs == 1:
+        return np.full(size, by_weights), np.full(size, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        between = swarms.mean(axis=1).var(axis=0, ddof=1) / swarms.var(axis=1).mean(axis=0)
+        return np.minimum(runs / between, by_weights), np.sqrt(1 + between)
+
+
 def smoothed_density(draws: Array, points: Array) -> Array:
     """A Gaussian kernel estimate on evenly spaced points, reflected at their ends so that it holds up at a bound."""
     step = points[1] - points[0]

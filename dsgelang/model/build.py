@@ -116,6 +116,18 @@ class _Builder:
                 trends[TREND_OF.format(entry.name)] = scope.lower(entry.value)
         return trends
 
+    def volatility_terms(self) -> dict[tree.Expression, Node]:
+        """The numbers that follow the parameters. Any other is evaluated once, where its block stands."""
+        scope = self.scope(["parameters"], "A number that uses a parameter may use no other kind of name.")
+        blocks = self.blocks("heteroskedastic_shocks") + self.blocks("large_shocks")
+        terms = {}
+        for entry in (entry for block in blocks for entry in block.entries if isinstance(entry, tree.ShockEntry)):
+            for number in entry.numbers:
+                with self.problems.gathering():
+                    if tree.names_in(number) & scope.table.keys():
+                        terms[number] = scope.lower(number)
+        return terms
+
     def filter_initial_state(self, model: Model) -> dict[str, Node]:
         scope = self.scope(["parameters"], "An initial state is an expression of parameters.")
         states = {model.origin_of(state): state for state in model.states}
@@ -153,6 +165,8 @@ def build_model(statements: Sequence[tree.Statement], problems: Problems) -> Mod
     equation_problems = Problems()
     reader.read((entry for block in blocks for entry in block.entries), equation_problems)
     observables = builder.listed_variables("varobs")
+    volatility = builder.volatility_terms()
+    labels = {expression: f"volatility {number}" for number, expression in enumerate(volatility, 1)}
     model = Model(
         symbols=builder.symbols,
         auxiliaries=reader.timing.auxiliaries,
@@ -160,7 +174,8 @@ def build_model(statements: Sequence[tree.Statement], problems: Problems) -> Mod
         static_equations=tuple(reader.static),
         steady_state_block=builder.steady_state_block(),
         observables=observables,
-        likelihood_terms=builder.observation_trends(observables),
+        likelihood_terms=builder.observation_trends(observables) | {labels[e]: node for e, node in volatility.items()},
+        term_labels=labels,
         declared_linear=any(option.name == "linear" for block in blocks for option in block.options),
         location=blocks[0].location if blocks else None,
     )

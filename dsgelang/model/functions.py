@@ -25,7 +25,18 @@ def _normal_density(x: Node, mean: Node | float = 0, deviation: Node | float = 1
     return _primitive("exp", ((x - mean) / deviation) ** 2 * -0.5) / deviation / math.sqrt(2 * math.pi)
 
 
+def _barrier_max(bound: Node, x: Node, low: Node, high: Node) -> Node:
+    """The least-squares quadratic fit of max(bound, x) over [low, high], as a Legendre series."""
+    middle, half = (low + high) / 2, (high - low) / 2
+    floor = _primitive("max", bound, low)
+    u, kink = (x - middle) / half, _primitive("min", (floor - middle) / half, x.graph.number(1))
+    constant, slope, curve = (kink - 1) ** 2 / 4, (kink**3 - kink * 3 + 2) / 4, (kink**2 - 1) ** 2 * (5 / 32)
+    return floor + half * (constant + slope * u + curve * (u**2 * 3 - 1))
+
+
 BUILTINS = {
+    "barrier_max": Builtin((4,), _barrier_max),
+    "barrier_min": Builtin((4,), lambda bound, x, low, high: bound + x - _barrier_max(bound, x, low, high)),
     **{name: Builtin((1,), partial(_primitive, name)) for name in UNARY_FUNCTIONS},
     "ln": Builtin((1,), partial(_primitive, "log")),
     "max": Builtin((2,), partial(_primitive, "max")),

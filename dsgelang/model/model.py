@@ -6,6 +6,7 @@ from functools import cached_property
 
 from dsgelang.errors import Location
 from dsgelang.model.expressions import VARIABLE, Node, leaves
+from dsgelang.syntax import tree
 
 TREND_OF = "trend of {}"
 INITIAL_STATE_OF = "initial state of {}"
@@ -60,6 +61,7 @@ class Model:
     steady_state_block: SteadyStateBlock | None
     observables: tuple[str, ...]
     likelihood_terms: Mapping[str, Node]  # expressions of parameters, by labels such as "trend of y"
+    term_labels: Mapping[tree.Expression, str]  # of the terms that the blocks on volatility hold
     declared_linear: bool
     location: Location | None
 

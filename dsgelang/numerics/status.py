@@ -15,6 +15,7 @@ class Status(IntEnum):
     SINGULAR_MODEL = 8
     NOT_POSITIVE = 9
     STOCHASTIC_SINGULARITY = 10
+    BAD_VOLATILITY = 11
 
 
 MEANINGS = {
@@ -29,4 +30,5 @@ MEANINGS = {
     Status.SINGULAR_MODEL: "singular model",
     Status.NOT_POSITIVE: "steady state not positive under loglinear",
     Status.STOCHASTIC_SINGULARITY: "stochastic singularity",
+    Status.BAD_VOLATILITY: "a negative scale, or a probability outside 0 to 1",
 }

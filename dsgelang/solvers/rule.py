@@ -34,3 +34,28 @@ class DecisionRule:
         levels = np.where(logged, self.steady_state, 1)
         linear = np.hstack([self.on_states * levels[self.states], self.on_shocks]) / levels[:, None]
         return replace(self, steady_state=np.where(logged, np.log(levels), self.steady_state), linear=linear)
+
+    def pruned(self) -> "DecisionRule":
+        """The pruned system (Kim, Kim, Schaumburg and Sims 2008) as a plain rule with twice the states.
+
+        The first-order part of each state is added after the variables, and comes first among the
+        states. Only those parts and the shocks enter the quadratic terms.
+        """
+        if self.quadratic is None or self.risk is None:
+            return self
+        size, count, inputs = len(self.steady_state), len(self.states), self.linear.shape[1]
+        first_order_inputs = np.delete(np.arange(count + inputs), slice(count, 2 * count))
+        linear, quadratic = (
+            np.zeros((size + count, count + inputs)),
+            np.zeros((size + count, count + inputs, count + inputs)),
+        )
+        linear[:size, count:], linear[size:, first_order_inputs] = self.linear, self.linear[self.states]
+        quadratic[np.ix_(range(size), first_order_inputs, first_order_inputs)] = self.quadratic
+        states = np.concatenate([size + np.arange(count), self.states])
+        return DecisionRule(
+            np.append(self.steady_state, self.steady_state[self.states]),
+            states,
+            linear,
+            quadratic,
+            np.pad(self.risk, (0, count)),
+        )

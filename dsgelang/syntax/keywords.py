@@ -18,6 +18,8 @@ PARSED_BLOCKS = {
     "shocks": "shock_entry",
     "heteroskedastic_shocks": "shock_entry",
     "large_shocks": "shock_entry",
+    "counterfactual_shocks": "shock_entry",
+    "shock_groups": "group_entry",
     "estimated_params": "estimated_entry",
     "estimated_params_init": "estimated_entry",
     "estimated_params_bounds": "estimated_entry",
@@ -29,7 +31,7 @@ OPAQUE_BLOCKS = _words("""
     conditional_forecast_paths deterministic_trends epilogue estimated_params_remove generate_irfs homotopy_setup
     init2shocks irf_calibration matched_irfs matched_irfs_weights matched_moments model_replace moment_calibration
     mshocks occbin_constraints optim_weights osr_params_bounds pac_target_info perfect_foresight_controlled_paths
-    ramsey_constraints shock_groups shock_paths svar_identification
+    ramsey_constraints shock_paths svar_identification
 """)
 
 PARSED_COMMANDS = _words("""

@@ -20,6 +20,7 @@ _FORMS = {
     "value_entry": "name = expression;",
     "shock_entry": "var e; stderr 0.1;  or  var e = 0.01;  or  corr e, u = 0.5;",
     "estimated_entry": "name, initial, lower, upper, prior_shape, mean, std;",
+    "group_entry": "supply = e_a, e_b;",
     "trend_entry": "name (expression);",
 }
 _DECLARING_MARKS = {
@@ -117,8 +118,8 @@ class _Builder(lark.Transformer):
         tags, sides = (parts[0], parts[1:]) if isinstance(parts[0], dict) else ({}, parts)
         return tree.Equation(sides, tags, sides[0].location if sides else self.source.locate(self.offset))
 
-    def shock_names(self, keyword: Token, first: Token, second: Token | None, value: Any) -> tree.ShockEntry:
-        names = tuple(self.name(token) for token in (first, second) if token)
+    def shock_names(self, keyword: Token, *parts: Any) -> tree.ShockEntry:
+        names, value = tuple(map(self.name, parts[:-1])), parts[-1]
         return tree.ShockEntry(keyword.lower(), self.place(keyword), names, (value,) if value else ())
 
     def shock_numbers(self, keyword: Token, *numbers: tree.Expression) -> tree.ShockEntry:
@@ -129,6 +130,9 @@ class _Builder(lark.Transformer):
 
     def shock_periods(self, keyword: Token, *ranges: tuple[str, str]) -> tree.ShockEntry:
         return tree.ShockEntry("periods", self.place(keyword), periods=ranges)
+
+    def group_entry(self, label: Token, *members: Token) -> tree.Group:
+        return tree.Group(label.strip("'\""), tuple(map(self.name, members)), self.place(label))
 
     def estimated_target(self, *tokens: Token) -> tuple[Token, ...]:
         return tokens

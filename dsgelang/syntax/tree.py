@@ -38,6 +38,16 @@ class Operation:
 Expression = Number | Name | Call | Operation
 
 
+def names_in(expression: Expression) -> set[str]:
+    """Those that are not called."""
+    found, pending = set(), [expression]
+    while pending:
+        part = pending.pop()
+        found |= {part.text} if isinstance(part, Name) else set()
+        pending += getattr(part, "arguments", ())
+    return found
+
+
 @dataclass(frozen=True)
 class Word:
     """An option's name or value, before its command says what it means."""
@@ -106,7 +116,14 @@ class EstimatedEntry:
     location: Location
 
 
-Entry = Assignment | Equation | ShockEntry | EstimatedEntry
+@dataclass(frozen=True)
+class Group:
+    label: str
+    members: tuple[Name, ...]
+    location: Location
+
+
+Entry = Assignment | Equation | ShockEntry | EstimatedEntry | Group
 
 
 @dataclass(frozen=True)

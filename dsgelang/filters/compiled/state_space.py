@@ -26,6 +26,16 @@ from dsgelang.numerics.lapack import unit_root_basis
 from dsgelang.numerics.matrices import Array
 
 
+class CompiledVolatility(NamedTuple):
+    correlation_factor: Array  # upper triangular and padded
+    deviations: Array  # (T, e); no rows if they never change
+    combinations: int
+    masks: Array  # (K, k); one empty row without large shocks
+    large: Array  # (k,) positions
+    scales: Array
+    probabilities: Array  # (T,)
+
+
 class CompiledSpace(NamedTuple):
     """w(t) = on_states s(t-1) + on_shocks e(t) + error(t), in deviations. Matrices are padded."""
 
@@ -38,6 +48,7 @@ class CompiledSpace(NamedTuple):
     states: int
     shocks: int
     start: int
+    volatility: CompiledVolatility
 
 
 @leaf
@@ -47,36 +58,50 @@ def add_into(target: Array, source: Array) -> None:
             target[i, j] += source[i, j]
 
 
-@kernel
-def fresh_covariance(space: CompiledSpace, shock_covariance: Array) -> Array:
-    """What one period's shocks and errors add to the covariance of w."""
-    covariance = sandwich(space.on_shocks, shock_covariance, len(space.variables), space.shocks)
-    add_into(covariance, space.error_covariance)
-    return covariance
+@leaf
+def shock_factor_into(out: Array, space: CompiledSpace, period: int) -> None:
+    """U with U'U the shocks' covariance in that period, when none is large. Period -1 is an ordinary one."""
+    deviations = space.volatility.deviations
+    for j in range(space.shocks):
+        deviation = deviations[period, j] if 0 <= period < len(deviations) else np.sqrt(space.shock_covariance[j, j])
+        for i in range(space.shocks):
+            out[i, j] = space.volatility.correlation_factor[i, j] * deviation
 
 
 @kernel
-def stationary_states(space: CompiledSpace, unit_roots: Array, count: int) -> Array:
-    """The states' long-run covariance, with the `count` directions in `unit_roots` projected out."""
+def _unit_roots(space: CompiledSpace) -> tuple[Array, int]:
+    if space.start == Start.DIFFUSE or space.start == Start.WIDE_WHERE_NONSTATIONARY:
+        return unit_root_basis(take_rows(space.on_states, np.arange(space.states), 1.0), space.states)
+    return zeros(space.states, space.states), runtime(0)
+
+
+@stage
+def _diffuse_part(space: CompiledSpace, unit_roots: Array, count: int) -> Array:
+    """U (F'F)^-1 U', where F is U one period on, over the states that move some element of w."""
     states = space.states
-    projection = identity_minus_product(unit_roots, transposed(unit_roots), states, count)
-    noise = sandwich(product(projection, space.on_shocks, states, states), space.shock_covariance, states, space.shocks)
-    return lyapunov(product(projection, space.on_states, states, states), noise, states)
-
-
-@kernel
-def _diffuse_part(space: CompiledSpace, directions: Array, count: int) -> Array:
-    """F (F'F)^-1 F', where F'F sums over the states that move some element of w."""
-    size = len(space.variables)
-    distinct = zeros(size, count)
-    for k in range(space.states):
-        for i in range(size):
+    directions, distinct = product(space.on_states, unit_roots, states, states), zeros(states, count)
+    for k in range(states):
+        for i in range(len(space.variables)):
             if abs(space.on_states[i, k]) >= NEGLIGIBLE_SLOPE:
                 set_row(distinct, k, 1.0, directions, k)
-    gram, solved = zeros(count, count), transposed(directions)
-    accumulate(gram, 1.0, distinct.T, distinct, count, size)
+    gram, solved = zeros(count, count), transposed(unit_roots)
+    accumulate(gram, 1.0, distinct.T, distinct, count, states)
     solve_lu(gram, factor_lu(gram, count)[0], solved)
-    return product(directions, solved, size, count)
+    return product(unit_roots, solved, states, count)
+
+
+@kernel
+def initial_states(space: CompiledSpace) -> tuple[Array, Array, int]:
+    """The finite and the diffuse part of the states' covariance before the first period, and the rank of that.
+
+    The rank is -1 on failure.
+    """
+    states = space.states
+    unit_roots, count = _unit_roots(space)
+    projection = identity_minus_product(unit_roots, transposed(unit_roots), states, max(count, 0))
+    noise = sandwich(product(projection, space.on_shocks, states, states), space.shock_covariance, states, space.shocks)
+    finite = lyapunov(product(projection, space.on_states, states, states), noise, states)
+    return finite, _diffuse_part(space, unit_roots, count) if count > 0 else zeros(states, states), count
 
 
 @kernel
@@ -98,24 +123,18 @@ def _wide_except(space: CompiledSpace, calm: Array) -> Array:
 
 @stage
 def first_covariance(space: CompiledSpace, fresh: Array) -> tuple[Array, Array, int]:
-    """The finite and the diffuse part of the first period's covariance, and the rank of that; -1 on failure."""
+    """As initial_states, but for w in the first period, and under every kind of start."""
     size, states = len(space.variables), space.states
-    diffuse, calm = zeros(size, size), np.zeros(size)
-    if space.start == Start.WIDE:
-        return _wide_except(space, calm), diffuse, 0
-    unit_roots, count = zeros(states, states), runtime(0)
-    if space.start == Start.DIFFUSE or space.start == Start.WIDE_WHERE_NONSTATIONARY:
-        unit_roots, count = unit_root_basis(take_rows(space.on_states, np.arange(states), 1.0), states)
-    if count < 0:
-        return fresh, diffuse, count
-    directions = product(space.on_states, unit_roots, size, states)
-    if space.start == Start.WIDE_WHERE_NONSTATIONARY:
-        for i in range(size):
-            loading = 0.0
-            for k in range(count):
-                loading += abs(directions[i, k])
-            calm[i] = loading < UNIT_ROOT_LOADING
-        return _wide_except(space, calm), diffuse, 0
-    finite = sandwich(space.on_states, stationary_states(space, unit_roots, count), size, states)
-    add_into(finite, fresh)
-    return finite, _diffuse_part(space, directions, count) if count else diffuse, count
+    if space.start != Start.WIDE and space.start != Start.WIDE_WHERE_NONSTATIONARY:
+        finite, diffuse, count = initial_states(space)
+        finite = sandwich(space.on_states, finite, size, states)
+        add_into(finite, fresh)
+        return finite, sandwich(space.on_states, diffuse, size, states), count
+    unit_roots, count = _unit_roots(space)
+    directions, calm = product(space.on_states, unit_roots, size, states), np.zeros(size)
+    for i in range(size if space.start == Start.WIDE_WHERE_NONSTATIONARY else 0):
+        loading = 0.0
+        for k in range(count):
+            loading += abs(directions[i, k])
+        calm[i] = loading < UNIT_ROOT_LOADING
+    return _wide_except(space, calm), zeros(size, size), min(count, 0)

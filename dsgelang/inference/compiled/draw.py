@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.filters.compiled.state_space import CompiledSpace
+from dsgelang.filters.compiled.state_space import CompiledSpace, CompiledVolatility
+from dsgelang.filters.state_space import MixtureSettings
+from dsgelang.filters.volatility import combination_masks
 from dsgelang.inference import placement, prior_table
 from dsgelang.inference.placement import Placement
 from dsgelang.inference.prior_table import PriorTable
-from dsgelang.inference.problem import Observations, Problem
+from dsgelang.inference.problem import Observations, Problem, Volatility
 from dsgelang.numerics.dense import semidefinite_factor, take_rows, zeros
-from dsgelang.numerics.jit import kernel, leaf, runtime, stage
+from dsgelang.numerics.jit import inlined, kernel, leaf, runtime, stage
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 from dsgelang.solvers.compiled.first_order import first_order
@@ -27,8 +29,23 @@ class CompiledProblem(NamedTuple):
     statics: CompiledStatics
     dynamics: CompiledDynamics
     observations: Observations
+    volatility: Volatility
+    masks: Array
+    order: int
+    pruning: bool
+    mixture: MixtureSettings
     likelihood_terms: Array
     carried: Array  # the states and then the observables, as positions among the variables
+
+
+class Solution(NamedTuple):
+    """What a higher order needs of the first."""
+
+    steady_state: Array
+    parameters: Array
+    jacobian: Array
+    on_states: Array
+    on_shocks: Array
 
 
 def compile_problem(problem: Problem, prior: PriorTable, compiler: Compiler) -> CompiledProblem:
@@ -38,6 +55,11 @@ def compile_problem(problem: Problem, prior: PriorTable, compiler: Compiler) -> 
         compiler.statics(problem.reference, problem.steady_state_settings),
         compiler.dynamics(problem.reference, problem.reference_rule, problem.criterion),
         problem.observations,
+        problem.volatility,
+        combination_masks(problem.volatility.combinations, len(problem.volatility.large)),
+        problem.method.order,
+        problem.method.pruning,
+        problem.method.mixture,
         compiler.function(problem.system.likelihood_terms),
         np.concatenate([problem.system.states, problem.observations.observed]),
     )
@@ -82,9 +104,39 @@ def _centre(observations: Observations, space: CompiledSpace, point: Array, term
     return centred
 
 
+@inlined
+def _term(terms: Array, constants: Array, position: int) -> float:
+    return terms[position] if position < len(terms) else constants[position - len(terms)]
+
+
+@kernel
+def _volatility(given: Volatility, masks: Array, terms: Array, covariance: Array) -> tuple[CompiledVolatility, bool]:
+    """And whether every scale and probability is possible."""
+    (periods, shocks), valid = given.dated_terms.shape, True
+    correlation, deviations = zeros(shocks, shocks), np.empty((periods, shocks))
+    for j in range(shocks):
+        for i in range(shocks):
+            variances = covariance[i, i] * covariance[j, j]
+            correlation[i, j] = 1.0 if i == j else covariance[i, j] / np.sqrt(variances) if variances > 0.0 else 0.0
+        for period in range(periods):
+            position = given.dated_terms[period, j]
+            number = _term(terms, given.constants, position) if position >= 0 else 1.0
+            deviations[period, j] = number if given.sets_deviation[period, j] else number * np.sqrt(covariance[j, j])
+            valid &= 0.0 <= number < np.inf
+    scales, probabilities = np.empty(len(given.large)), np.empty(len(given.probability_terms))
+    for k in range(len(scales)):
+        scales[k] = _term(terms, given.constants, given.scale_terms[k])
+        valid &= 0.0 <= scales[k] < np.inf
+    for period in range(len(probabilities)):
+        probabilities[period] = _term(terms, given.constants, given.probability_terms[period])
+        valid &= 0.0 <= probabilities[period] <= 1.0
+    factor = semidefinite_factor(correlation, shocks)[0]
+    return CompiledVolatility(factor, deviations, given.combinations, masks, given.large, scales, probabilities), valid
+
+
 @stage
-def solve_draw(problem: CompiledProblem, values: Array) -> tuple[Status, CompiledSpace, Array]:
-    """The status, the state-space model and the centred data. The last two mean nothing unless the status is OK."""
+def solve_draw(problem: CompiledProblem, values: Array) -> tuple[Status, CompiledSpace, Array, Solution]:
+    """The status, and if that is OK the state-space model, the centred data and the solution."""
     observations, dynamics, exogenous = problem.observations, problem.dynamics, problem.statics.exogenous
     states, shocks, count, origin = len(dynamics.states), dynamics.shocks, len(observations.observed), runtime(0)
     parameters, noise = _place(problem.placement, values)
@@ -95,17 +147,19 @@ def solve_draw(problem: CompiledProblem, values: Array) -> tuple[Status, Compile
     point, found = steady_state(problem.statics, parameters)
     status = Status.BAD_COVARIANCE if not valid else Status.OK if found else Status.NO_STEADY_STATE
     on_states, on_shocks = zeros(len(point), states), zeros(len(point), shocks)
+    jacobian = evaluate_at_rest(dynamics.jacobian, point, exogenous, parameters)
     if status == Status.OK:
-        status, on_states, on_shocks = first_order(
-            dynamics, evaluate_at_rest(dynamics.jacobian, point, exogenous, parameters)
-        )
+        status, on_states, on_shocks = first_order(dynamics, jacobian)
     terms = evaluate(problem.likelihood_terms, point, exogenous, parameters)
     for k in range(len(point)):
         if status == Status.OK and observations.logged[k] and point[k] <= 0.0:
             status = Status.NOT_POSITIVE
-    for term in terms:
-        if status == Status.OK and not np.isfinite(term):
-            status = Status.NOT_FINITE
+    for positions in (observations.trend_terms, observations.initial_terms):
+        for position in positions:
+            if status == Status.OK and position >= 0 and not np.isfinite(terms[position]):
+                status = Status.NOT_FINITE
+    volatility, possible = _volatility(problem.volatility, problem.masks, terms, shock_covariance)
+    status = Status.BAD_VOLATILITY if status == Status.OK and not possible else status
     space = CompiledSpace(
         take_rows(on_states, problem.carried, 1.0),
         take_rows(on_shocks, problem.carried, 1.0),
@@ -116,6 +170,12 @@ def solve_draw(problem: CompiledProblem, values: Array) -> tuple[Status, Compile
         states,
         shocks,
         observations.start,
+        volatility,
     )
     _to_logs(space, point, observations.logged)
-    return status, space, _centre(observations, space, point, terms)
+    return (
+        status,
+        space,
+        _centre(observations, space, point, terms),
+        Solution(point, parameters, jacobian, on_states, on_shocks),
+    )

@@ -11,7 +11,7 @@ from dsgelang.numerics.status import Status
 def density(problem: CompiledProblem, values: Array) -> tuple[float, float, int]:
     height, log_likelihood, status = log_prior(problem.prior, values), -np.inf, Status.OUTSIDE_PRIOR
     if height > -np.inf:
-        status, space, data = solve_draw(problem, values)
+        status, space, data, _ = solve_draw(problem, values)
         if status == Status.OK:
             status, log_likelihood = kalman_log_likelihood(space, data, problem.observations.presample)
     return height, log_likelihood, status.value

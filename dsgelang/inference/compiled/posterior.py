@@ -1,10 +1,12 @@
 """Joins a model's machine code, a filter's density and a sampler's loop."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 from numba.extending import overload
 
+from dsgelang.filters.registry import FILTERS
 from dsgelang.inference.compiled.draw import compile_problem
 from dsgelang.inference.posterior import Posterior, density_at
 from dsgelang.inference.prior_table import PriorTable
@@ -30,7 +32,8 @@ class _Loops:
         return self._compiled.get(loop) or self._compiled.setdefault(loop, kernel(loop))
 
 
-def compiled_posterior(problem: Problem, prior: PriorTable, density: Callable[..., Any]) -> Posterior:
+def compiled_posterior(problem: Problem, prior: PriorTable) -> Posterior:
+    density = import_module(f"dsgelang.inference.compiled.{FILTERS[problem.method.filter].density}").density
     compiler = Compiler(problem.system)
     context = compile_problem(problem, prior, compiler)
     compiled = compile_density(density, context)

@@ -39,6 +39,9 @@ class CompiledDynamics(NamedTuple):
     jacobian: Array
     jacobian_index: Array
     jacobian_scales: Array  # for each entry; they equilibrate the model at the reference point
+    hessian: Array
+    hessian_index: Array
+    row_scales: Array
     units: Array  # of each variable in the equilibrated model
     states: Array
     forward: Array
@@ -85,6 +88,9 @@ class Compiler:
             self.function(system.dynamic_jacobian),
             system.jacobian_index,
             row_scales[rows] * column_scales[columns],
+            self.function(system.dynamic_hessian, needed=rule.quadratic is not None),
+            system.hessian_index,
+            row_scales,
             units,
             system.states,
             system.forward,

@@ -1,0 +1,112 @@
+"""counterfactual: the estimated history with some shocks switched off or changed, and each one's contribution."""
+
+import numpy as np
+
+from dsgelang.analysis.counterfactuals import History, contributions, history_from, rerun
+from dsgelang.commands.likelihood import Fit, check_likelihood, smooth_at
+from dsgelang.commands.options import Option, names, number, row_or_date
+from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.shock_blocks import GROUP_OPTION, groups_of
+from dsgelang.commands.smoothing import EXPLAINING_OPTIONS, fit_to_explain, in_levels, positions_of
+from dsgelang.commands.tables import table
+from dsgelang.commands.volatility import spans
+from dsgelang.errors import fault, suggestion
+from dsgelang.numerics.matrices import Array
+
+_OPTIONS = (
+    *EXPLAINING_OPTIONS,
+    GROUP_OPTION,
+    Option("first_period", row_or_date, lasting=False),
+    Option("last_period", row_or_date, lasting=False),
+    Option("shocks", names, (), lasting=False),
+    Option("scale", number(-1e6, 1e6), 0.0, lasting=False),
+)
+
+
+def _changed_shocks(session: Session, call: Call) -> list[int]:
+    """The positions of the shocks that the option `shocks` names, directly or by group."""
+    blocks = [call["use_shock_groups"]] if call["use_shock_groups"] else session.calibration.shock_groups
+    known = {label: members for block in [*blocks, None] for label, members in groups_of(session, block).items()}
+    for name in call["shocks"]:
+        if name not in known:
+            raise fault(
+                f"'{name}' is neither a shock nor a group", f"{suggestion(name, known)}Name one of: {', '.join(known)}."
+            )
+    return sorted({position for name in call["shocks"] for position in known[name]})
+
+
+def _window(call: Call, fit: Fit) -> tuple[int, int]:
+    count = len(fit.sample.frame)
+    first = 0 if call["first_period"] is None else fit.sample.position_of(call["first_period"])
+    stop = count if call["last_period"] is None else fit.sample.position_of(call["last_period"]) + 1
+    if not 0 <= first < stop <= count:
+        span = f"{fit.sample.name_of(0)} to {fit.sample.name_of(count - 1)}"
+        raise fault(
+            "first_period and last_period do not mark a part of the sample", f"Choose periods from {span}, in order."
+        )
+    return first, stop
+
+
+def _scenarios(session: Session, call: Call, fit: Fit, history: History, first: int) -> dict[str, Array]:
+    """The shocks of each scenario: the one that the file describes, or else each group's change in turn."""
+
+    def scaled(positions: list[int]) -> Array:
+        shocks = history.shocks.copy()
+        shocks[:, positions] *= call["scale"]
+        return shocks
+
+    dated = session.calibration.counterfactual_shocks
+    if not (call["shocks"] or dated):
+        label = "{} times " + f"{call['scale']:g}" if call["scale"] else "without {}"
+        return {
+            label.format(name): scaled(members)
+            for name, members in groups_of(session, call["use_shock_groups"]).items()
+        }
+    shocks = scaled(_changed_shocks(session, call))
+    for entry, span in spans(dated, lambda when: fit.sample.position_of(when) - first, len(shocks)):
+        column = session.model.positions[entry.shock]
+        if not len(shocks[span]):
+            session.warn(
+                "these periods lie outside the counterfactual", "Move first_period or last_period.", entry.location
+            )
+        shocks[span, column] = float(entry.number) * (history.shocks[span, column] if entry.keyword == "scales" else 1)
+    return {"counterfactual": shocks}
+
+
+def _counterfactual(session: Session, call: Call) -> None:
+    fit = fit_to_explain(session, call)
+    first, stop = _window(call, fit)
+    space, smoothed = smooth_at(session, fit, fit.values, periods=stop)
+    session.note(
+        f"Shocks are estimated with data to {fit.sample.name_of(stop - 1)}, "
+        f"and changed from {fit.sample.name_of(first)}."
+    )
+    history, index, chosen = (
+        history_from(space.rule, smoothed.smoothed, first),
+        fit.sample.index()[first:stop],
+        positions_of(session, call),
+    )
+
+    scenarios = {"history": history.shocks} | _scenarios(session, call, fit, history, first)
+    paths = rerun(space.rule, history, np.stack(list(scenarios.values()), axis=1))
+    levels = np.array([in_levels(space, path, first)[:, chosen] for path in paths.swapaxes(0, 1)])
+    session.add_table("counterfactual", table(levels, {"scenario": list(scenarios)}, call.variables, index))
+
+    groups = groups_of(session, call["use_shock_groups"])
+    masks = np.array(
+        [np.isin(range(history.shocks.shape[1]), members) for members in groups.values()], dtype=float, ndmin=2
+    )
+    parts = contributions(space.rule, history, masks)[:, :, chosen].transpose(2, 0, 1)
+    columns = [*groups, "initial_values", *([] if space.rule.quadratic is None else ["interaction"])]
+    result = table(parts[:, :, : len(columns)], {"variable": call.variables}, columns, index)
+    session.add_table("contributions", result, show=len(index) <= 4 and not call["noprint"])
+    if not (np.abs(parts) < 1e100).all() or not (np.abs(levels) < 1e100).all():
+        session.warn("a second-order path exploded", "Add the option pruning, or start later with first_period.")
+
+
+def _check(session: Session, call: Call) -> None:
+    check_likelihood(session, call)
+    _changed_shocks(session, call)
+
+
+COMMANDS = (CommandSpec("counterfactual", _counterfactual, _OPTIONS, computes=True, check=_check),)

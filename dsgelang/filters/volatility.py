@@ -1,0 +1,66 @@
+"""How the shocks' sizes change over time: known dated scales, and large shocks that come by chance."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from dsgelang.numerics.matrices import Array
+
+MOST_ENUMERATED_SHOCKS = 12
+
+
+class Combinations(IntEnum):
+    SUBSETS = 0  # with the given probability some are large, every non-empty subset being equally likely
+    INDEPENDENT = 1  # each is large with that probability
+    TOGETHER = 2  # all or none
+
+
+class LargeShocks(NamedTuple):
+    combinations: int
+    shocks: Array  # (k,) positions of those that can be large
+    scales: Array  # (k,)
+    probabilities: Array  # (T,)
+    usual_probability: float = 0.0  # after those periods
+
+
+def combination_masks(combinations: int, count: int) -> Array:
+    """(K, count): which of the shocks are large in each combination. The first is the ordinary one."""
+    if combinations == Combinations.TOGETHER:
+        return np.array([[False] * count, [True] * count])
+    return np.arange(2**count)[:, None] >> np.arange(count) & 1 == 1
+
+
+def combination_probability(combinations: int, count: int, large: int, probability: float) -> float:
+    """Of one combination in which `large` of `count` shocks are large. It runs in Python and in Numba alike."""
+    if combinations == Combinations.INDEPENDENT:
+        return probability**large * (1 - probability) ** (count - large)
+    if large == 0:
+        return 1 - probability
+    return probability if combinations == Combinations.TOGETHER else probability / (2.0**count - 1)
+
+
+def multipliers(large: LargeShocks, masks: Array, shocks: int) -> Array:
+    """(..., shocks): the factor on each shock's standard deviation, for masks (..., k)."""
+    factors = np.ones((*masks.shape[:-1], shocks))
+    factors[..., large.shocks] = np.where(masks, large.scales, 1)
+    return factors
+
+
+def draw_large(large: LargeShocks, generator: np.random.Generator) -> Array:
+    """(T, k): which shocks are large in each period. Nothing is enumerated, so any number will do."""
+    shape = (len(large.probabilities), len(large.shocks))
+    if large.combinations == Combinations.INDEPENDENT:
+        return generator.random(shape) < large.probabilities[:, None]
+    subsets = np.full(shape, large.combinations == Combinations.TOGETHER)
+    while (empty := ~subsets.any(axis=1)).any():
+        subsets[empty] = generator.random((empty.sum(), shape[1])) < 0.5
+    return subsets & (generator.random(shape[0]) < large.probabilities)[:, None]
+
+
+def correlation_of(covariance: Array) -> Array:
+    """A shock with no variance is uncorrelated with the rest."""
+    deviations = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
+    correlation = covariance / np.outer(deviations, deviations)
+    np.fill_diagonal(correlation, 1)
+    return correlation

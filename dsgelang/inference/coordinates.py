@@ -1,0 +1,31 @@
+"""Parameters with bounds as points without any."""
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from dsgelang.numerics.matrices import Array
+
+
+class Unbounded:
+    """Coordinates without bounds: a logit between two bounds, a logarithm beside one, else a multiple of `spreads`."""
+
+    def __init__(self, lower: Array, upper: Array, spreads: Array) -> None:
+        self._between = np.isfinite(lower) & np.isfinite(upper)
+        self._beside = np.isfinite(lower) ^ np.isfinite(upper)
+        self._origin = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))
+        self._unit = np.where(self._between, upper - lower, np.where(np.isfinite(upper), -spreads, spreads))
+
+    def to_values(self, points: Array) -> Array:
+        bent = np.where(self._between, expit(points), np.exp(np.minimum(points, 500)))
+        return self._origin + self._unit * np.where(self._between | self._beside, bent, points)
+
+    def from_values(self, values: Array) -> Array:
+        """A value on a bound moves just inside it."""
+        share = (values - self._origin) / np.where(self._unit == 0, 1, self._unit)
+        inside = np.where(share > 0, share, 1e-4)
+        bent = np.where(self._between, logit(np.where(inside < 1, inside, 1 - 1e-4)), np.log(inside))
+        return np.where(self._between | self._beside, bent, share)
+
+    def log_jacobian(self, points: Array) -> Array:
+        """Of to_values at each row, up to a constant."""
+        return np.where(self._between, log_expit(points) + log_expit(-points), self._beside * points).sum(axis=-1)

@@ -1,0 +1,162 @@
+"""The second-order terms of one draw. Its plain twin is solvers/second_order.py.
+
+A stack of square matrices is stored one to a row, so that mixing them is a product of matrices.
+Results are in the equilibrated units of the variables until the end; inputs are in the model's own.
+"""
+
+import numpy as np
+
+from dsgelang.numerics.dense import (
+    accumulate,
+    add_row,
+    assign,
+    factor_lu,
+    largest,
+    padded,
+    product,
+    set_row,
+    solve_lu,
+    take_rows,
+    zeros,
+)
+from dsgelang.numerics.jit import kernel, leaf, runtime, stage
+from dsgelang.numerics.matrices import MAX_DOUBLINGS, Array
+from dsgelang.solvers.compiled.first_order import jacobian_blocks, with_expectations
+from dsgelang.solvers.compiled.system import CompiledDynamics
+
+
+@kernel
+def _sandwich_each(stack: Array, count: int, inner: Array, rows: int, columns: int) -> Array:
+    """inner' X inner, for the first `count` matrices X of the stack. `inner` is rows by columns."""
+    side, width = padded(rows), padded(columns)
+    halves = product(stack.reshape(len(stack) * side, side), inner, count * side, rows).reshape(count, side, width)
+    result = zeros(count, width * width)
+    squares = result.reshape(len(result), width, width)
+    for k in range(count):
+        accumulate(squares[k], 1.0, inner.T, halves[k], columns, rows)
+    return result
+
+
+@leaf
+def _add_curvature(model: CompiledDynamics, hessian: Array, slopes: Array, inputs: int, out: Array) -> None:
+    """Subtracts V' H V from each equation's square in `out`."""
+    for k in range(len(hessian)):
+        row, first, second = model.hessian_index[k, 0], model.hessian_index[k, 1], model.hessian_index[k, 2]
+        value, square = -hessian[k] * model.row_scales[row], out[row]
+        for i in range(inputs):
+            if slopes[first, i] != 0.0:
+                add_row(square, i, value * slopes[first, i], slopes, second)
+            if first != second and slopes[second, i] != 0.0:
+                add_row(square, i, value * slopes[second, i], slopes, first)
+
+
+@stage
+def _slopes(model: CompiledDynamics, on_states: Array, on_shocks: Array) -> tuple[Array, Array]:
+    """The slope on (states, shocks) of each of the Jacobian's columns, and of next period's states."""
+    size, states = len(model.units), len(model.states)
+    slopes = zeros(3 * size + model.shocks, states + model.shocks)
+    for i in range(size):
+        for k in range(states):
+            slopes[size + i, k] = on_states[i, k]
+        for k in range(model.shocks):
+            slopes[size + i, states + k] = on_shocks[i, k]
+    next_states = zeros(states, states + model.shocks)
+    for k in range(states):
+        slopes[model.states[k], k] = 1.0
+        set_row(next_states, k, 1.0, slopes, size + model.states[k])
+    expected = product(on_states, next_states, size, states)
+    for i in range(size):
+        set_row(slopes, 2 * size + i, 1.0, expected, i)
+    for k in range(model.shocks):
+        slopes[3 * size + k, states + k] = 1.0
+    return slopes, next_states
+
+
+@stage
+def _expected_curvature(model: CompiledDynamics, direct: Array, feedback: Array, on_states: Array) -> Array:
+    """The forward variables' curvature in the states: X = direct + L (T' X T), by doubling."""
+    states, forward, side = len(model.states), len(model.forward), padded(len(model.states))
+    solution, width = zeros(forward, side * side), padded(states + model.shocks)
+    for f in range(forward):
+        for i in range(states):
+            for j in range(states):
+                solution[f, i * side + j] = direct[model.forward[f], i * width + j]
+    left, right = take_rows(feedback, model.forward, 1.0), take_rows(on_states, model.states, 1.0)
+    for _ in range(MAX_DOUBLINGS):
+        if not largest(left) * largest(right) ** 2 > 1e-17:
+            break
+        accumulate(solution, 1.0, left, _sandwich_each(solution, forward, right, states, states), forward, forward)
+        left, right = product(left, left, forward, forward), product(right, right, states, states)
+    return solution
+
+
+@stage
+def _risk(
+    model: CompiledDynamics,
+    hessian: Array,
+    lead: Array,
+    matrix: Array,
+    on_shocks: Array,
+    quadratic: Array,
+    covariance: Array,
+) -> Array:
+    """In the first column. `matrix` is that of y(t) under expectations, and is overwritten."""
+    size, states, shocks = len(model.units), len(model.states), model.shocks
+    width, weighted = padded(states + shocks), product(on_shocks, covariance, size, shocks)
+    risk = zeros(size, runtime(1))
+    for k in range(len(hessian)):
+        row, first, second = (
+            model.hessian_index[k, 0],
+            model.hessian_index[k, 1] - 2 * size,
+            model.hessian_index[k, 2] - 2 * size,
+        )
+        for i in range(shocks if first >= 0 and second < size else 0):
+            share = 0.5 if first == second else 1.0
+            risk[row, 0] -= share * hessian[k] * model.row_scales[row] * weighted[first, i] * on_shocks[second, i]
+    for f in range(len(model.forward)):
+        spread = 0.0
+        for i in range(shocks):
+            for j in range(shocks):
+                spread += quadratic[model.forward[f], (states + i) * width + states + j] * covariance[i, j]
+        for row in range(size):
+            risk[row, 0] -= lead[row, f] * spread / 2
+            matrix[row, model.forward[f]] += lead[row, f]
+    pivots, conditioning = factor_lu(matrix, size)
+    if conditioning > 0.0:
+        solve_lu(matrix, pivots, risk)
+    else:
+        risk[0, 0] = np.nan
+    return risk
+
+
+@kernel
+def second_order(
+    model: CompiledDynamics, jacobian: Array, hessian: Array, on_states: Array, on_shocks: Array, covariance: Array
+) -> tuple[Array, Array]:
+    """Each variable's padded square over (states, shocks), one to a row, and its risk term in a first column."""
+    size, states, forward = len(model.units), len(model.states), len(model.forward)
+    inputs, blocks = states + model.shocks, jacobian_blocks(model, jacobian)
+    expected = take_rows(on_states, model.forward, 1.0)
+    for f in range(forward):
+        for k in range(states):
+            expected[f, k] *= model.units[model.states[k]] / model.units[model.forward[f]]
+    matrix = with_expectations(blocks, expected, model.states, size, forward)
+    factors = matrix.copy()
+    pivots, _ = factor_lu(factors, size)
+
+    slopes, next_states = _slopes(model, on_states, on_shocks)
+    quadratic, feedback = zeros(size, padded(inputs) ** 2), zeros(size, forward)
+    _add_curvature(model, hessian, slopes, inputs, quadratic.reshape(len(quadratic), padded(inputs), padded(inputs)))
+    assign(feedback, -1.0, blocks.lead)
+    solve_lu(factors, pivots, quadratic)
+    solve_lu(factors, pivots, feedback)
+    if states and forward:
+        future = _sandwich_each(
+            _expected_curvature(model, quadratic, feedback, on_states), forward, next_states, states, inputs
+        )
+        accumulate(quadratic, 1.0, feedback, future, size, forward)
+    risk = _risk(model, hessian, blocks.lead, matrix, on_shocks, quadratic, covariance)
+    for i in range(size):
+        set_row(quadratic, i, model.units[i], quadratic, i)
+        risk[i, 0] *= model.units[i]
+    return quadratic, risk
