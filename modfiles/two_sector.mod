@@ -11,40 +11,45 @@
   @#define DATA = "us_sectors.csv"
 @#endif
 
+// The expansion is in the logs of these, which keeps growth rates linear however far they move.
+@#define BY_SECTOR = ["c", "n", "k", "u", "rk", "w", "y", "uc", "x", "xw", "pi", "piw", "z", "phi"]
+@#define IN_LOGS = [name + (string) s for (name, s) in BY_SECTOR*[1, 2]] \\
+                   + ["p2", "pi", "gdp", "cons", "invest", "j", "zeta", "target"]
+
 var
 @#for s in 1:2
-    c@{s}    (long_name='Consumption, sector @{s}')
-    n@{s}    (long_name='Hours, sector @{s}')
-    k@{s}    (long_name='Capital, sector @{s}')
-    u@{s}    (long_name='Utilisation, sector @{s}')
-    rk@{s}   (long_name='Rental rate, sector @{s}')
-    w@{s}    (long_name='Real wage, sector @{s}')
-    y@{s}    (long_name='Output, sector @{s}')
-    uc@{s}   (long_name='Marginal utility, good @{s}')
-    x@{s}    (long_name='Price markup, sector @{s}')
-    xw@{s}   (long_name='Wage markup, sector @{s}')
-    pi@{s}   (long_name='Gross inflation, sector @{s}')
-    piw@{s}  (long_name='Gross wage inflation, sector @{s}')
-    z@{s}    (long_name='Productivity, sector @{s}')
-    phi@{s}  (long_name='Dislike of work, sector @{s}')
-    dy@{s}   (long_name='Output growth, sector @{s}')
-    dn@{s}   (long_name='Hours growth, sector @{s}')
-    dp@{s}   (long_name='Inflation, sector @{s}')
-    dw@{s}   (long_name='Wage inflation, sector @{s}')
+    log_c@{s}   (long_name='Consumption, sector @{s}')
+    log_n@{s}   (long_name='Hours, sector @{s}')
+    log_k@{s}   (long_name='Capital, sector @{s}')
+    log_u@{s}   (long_name='Utilisation, sector @{s}')
+    log_rk@{s}  (long_name='Rental rate, sector @{s}')
+    log_w@{s}   (long_name='Real wage, sector @{s}')
+    log_y@{s}   (long_name='Output, sector @{s}')
+    log_uc@{s}  (long_name='Marginal utility, good @{s}')
+    log_x@{s}   (long_name='Price markup, sector @{s}')
+    log_xw@{s}  (long_name='Wage markup, sector @{s}')
+    log_pi@{s}  (long_name='Gross inflation, sector @{s}')
+    log_piw@{s} (long_name='Gross wage inflation, sector @{s}')
+    log_z@{s}   (long_name='Productivity, sector @{s}')
+    log_phi@{s} (long_name='Dislike of work, sector @{s}')
+    dy@{s}      (long_name='Output growth, sector @{s}')
+    dn@{s}      (long_name='Hours growth, sector @{s}')
+    dp@{s}      (long_name='Inflation, sector @{s}')
+    dw@{s}      (long_name='Wage inflation, sector @{s}')
 @#endfor
-    p2     (long_name='Relative price of good 2')
-    pi     (long_name='Gross inflation')
-    R      (long_name='Gross interest rate')
-    Rfree  (long_name='Rate without the bound')
-    gdp    (long_name='GDP')
-    cons   (long_name='Consumption')
-    invest (long_name='Investment')
-    j      (long_name='Taste for good 2')
-    zeta   (long_name='Taste for spending now')
-    target (long_name='Persistent policy term')
-    dc     (long_name='Consumption growth')
-    di     (long_name='Investment growth')
-    rate   (long_name='Interest rate, % a quarter');
+    log_p2      (long_name='Relative price of good 2')
+    log_pi      (long_name='Gross inflation')
+    R           (long_name='Gross interest rate')
+    Rfree       (long_name='Rate without the bound')
+    log_gdp     (long_name='GDP')
+    log_cons    (long_name='Consumption')
+    log_invest  (long_name='Investment')
+    log_j       (long_name='Taste for good 2')
+    log_zeta    (long_name='Taste for spending now')
+    log_target  (long_name='Persistent policy term')
+    dc          (long_name='Consumption growth')
+    di          (long_name='Investment growth')
+    rate        (long_name='Interest rate, % a quarter');
 
 varexo e_z1   (long_name='Productivity 1')
        e_z2   (long_name='Productivity 2')
@@ -70,6 +75,12 @@ rho_z1 = 0.98;   rho_z2 = 0.98;   rho_j = 0.99;     rho_zeta = 0.40;  rho_phi1 =
 psi_before = 0.00014;  psi_during = 0.9803;
 
 model;
+@#for name in IN_LOGS
+  #@{name} = exp(log_@{name});
+  #@{name}_last = exp(log_@{name}(-1));
+  #@{name}_next = exp(log_@{name}(+1));
+@#endfor
+
   #habit = (1 - h)/(1 - beta*h);
   #rk_ss = 1/beta - 1 + delta;
   #bend = eta_u/(1 - eta_u);
@@ -77,65 +88,65 @@ model;
   #price2 = p2;
   #taste1 = zeta;
   #taste2 = zeta*j;
-  #taste1_next = zeta(+1);
-  #taste2_next = zeta(+1)*j(+1);
-  #spending1_next = uc1(+1);
-  #spending2_next = p2(+1)*uc1(+1);
+  #taste1_next = zeta_next;
+  #taste2_next = zeta_next*j_next;
+  #spending1_next = uc1_next;
+  #spending2_next = p2_next*uc1_next;
 
 @#for s in 1:2
   // Rotemberg costs with the slope of a Calvo model.
   #eta_p@{s} = theta@{s}*(epsilon - 1)/((1 - beta*theta@{s})*(1 - theta@{s}));
   #eta_w@{s} = theta_w@{s}*(epsilon - 1)/((1 - beta*theta_w@{s})*(1 - theta_w@{s}));
-  #price_gap@{s} = pi@{s} - pi@{s}(-1)^iota_p;
-  #wage_gap@{s} = piw@{s} - pi@{s}(-1)^iota_w;
+  #price_gap@{s} = pi@{s} - pi@{s}_last^iota_p;
+  #wage_gap@{s} = piw@{s} - pi@{s}_last^iota_w;
   #use_cost@{s} = rk_ss*(bend/2 + bend/2*u@{s}^2 + (1 - bend)*u@{s} - 1);
-  #use_cost@{s}_next = rk_ss*(bend/2 + bend/2*u@{s}(+1)^2 + (1 - bend)*u@{s}(+1) - 1);
-  #capital_costs@{s} = (eta_k/2*(k@{s}/k@{s}(-1) - 1)^2 + use_cost@{s})*k@{s}(-1);
+  #use_cost@{s}_next = rk_ss*(bend/2 + bend/2*u@{s}_next^2 + (1 - bend)*u@{s}_next - 1);
+  #capital_costs@{s} = (eta_k/2*(k@{s}/k@{s}_last - 1)^2 + use_cost@{s})*k@{s}_last;
   #net_output@{s} = y@{s}*(1 - eta_p@{s}/2*price_gap@{s}^2) - eta_w@{s}/2*wage_gap@{s}^2*w@{s}*n@{s};
 
   [name='Marginal utility @{s}']
-  uc@{s} = habit*(taste@{s}/(c@{s} - h*c@{s}(-1)) - beta*h*taste@{s}_next/(c@{s}(+1) - h*c@{s}));
+  uc@{s} = habit*(taste@{s}/(c@{s} - h*c@{s}_last) - beta*h*taste@{s}_next/(c@{s}_next - h*c@{s}));
 
   [name='Labour supply @{s}']
   zeta*phi@{s}*n@{s}^nu = w@{s}*uc@{s}/xw@{s};
 
   [name='Capital supply @{s}']
-  price@{s}*uc1*(1 + eta_k*(k@{s}/k@{s}(-1) - 1))
-    = beta*spending@{s}_next*(1 - delta + rk@{s}(+1)*u@{s}(+1) - use_cost@{s}_next + eta_k/2*((k@{s}(+1)/k@{s})^2 - 1));
+  price@{s}*uc1*(1 + eta_k*(k@{s}/k@{s}_last - 1))
+    = beta*spending@{s}_next*(1 - delta + rk@{s}_next*u@{s}_next - use_cost@{s}_next + eta_k/2*((k@{s}_next/k@{s})^2 - 1));
 
   [name='Utilisation @{s}']
   rk@{s} = rk_ss*(1 - bend + bend*u@{s});
 
   [name='Production @{s}']
-  y@{s} = (z@{s}*n@{s})^(1 - alpha) * (u@{s}*k@{s}(-1))^alpha;
+  y@{s} = (z@{s}*n@{s})^(1 - alpha) * (u@{s}*k@{s}_last)^alpha;
 
   [name='Labour demand @{s}']
   (1 - alpha)*y@{s}/x@{s} = w@{s}*n@{s};
 
   [name='Capital demand @{s}']
-  alpha*y@{s}/x@{s} = rk@{s}*u@{s}*k@{s}(-1);
+  alpha*y@{s}/x@{s} = rk@{s}*u@{s}*k@{s}_last;
 
   [name='Price setting @{s}']
   1 - eta_p@{s}*pi@{s}*price_gap@{s}
-    + beta*eta_p@{s}*pi@{s}(+1)*uc1(+1)/uc1*(pi@{s}(+1) - pi@{s}^iota_p)*y@{s}(+1)/y@{s} = (1 - 1/x@{s})*epsilon;
+    + beta*eta_p@{s}*pi@{s}_next*uc1_next/uc1*(pi@{s}_next - pi@{s}^iota_p)*y@{s}_next/y@{s} = (1 - 1/x@{s})*epsilon;
 
   [name='Wage setting @{s}']
   eta_w@{s}*piw@{s}*wage_gap@{s}
-    = beta*eta_w@{s}*uc1(+1)/uc1*(piw@{s}(+1) - pi@{s}^iota_w)*piw@{s}(+1)^2/pi@{s}(+1)
+    = beta*eta_w@{s}*uc1_next/uc1*(piw@{s}_next - pi@{s}^iota_w)*piw@{s}_next^2/pi@{s}_next
       + (1 - epsilon)*n@{s} + epsilon*zeta*phi@{s}*n@{s}^(1 + nu)/(price@{s}*w@{s}*uc1);
 
-  piw@{s} = pi@{s}*w@{s}/w@{s}(-1);
-  log(z@{s}) = rho_z@{s}*log(z@{s}(-1)) + e_z@{s};
-  log(phi@{s}/phi@{s}_ss) = rho_phi@{s}*log(phi@{s}(-1)/phi@{s}_ss) + e_phi@{s};
+  piw@{s} = pi@{s}*w@{s}/w@{s}_last;
+  log_z@{s} = rho_z@{s}*log_z@{s}(-1) + e_z@{s};
+  log_phi@{s} = (1 - rho_phi@{s})*log(phi@{s}_ss) + rho_phi@{s}*log_phi@{s}(-1) + e_phi@{s};
 
-  dy@{s} = 100*log(y@{s}/y@{s}(-1));
-  dn@{s} = 100*log(n@{s}/n@{s}(-1));
-  dp@{s} = 100*log(pi@{s});
-  dw@{s} = 100*log(piw@{s});
+  dy@{s} = 100*(log_y@{s} - log_y@{s}(-1));
+  dn@{s} = 100*(log_n@{s} - log_n@{s}(-1));
+  dp@{s} = 100*log_pi@{s};
+  dw@{s} = 100*log_piw@{s};
 @#endfor
 
   [name='Euler equation']
-  uc1 = beta*R*uc1(+1)/pi1(+1);
+  uc1 = beta*R*uc1_next/pi1_next;
 
   [name='Choice between the goods']
   uc2 = p2*uc1;
@@ -147,46 +158,49 @@ model;
   c2 = net_output2;
 
   [name='Policy rule']
-  Rfree = Rfree(-1)^r_R * (Rfree_ss * pi^r_pi * (gdp/gdp(-1))^r_Y)^(1 - r_R) * exp(e_e)/target^(1/100);
+  Rfree = Rfree(-1)^r_R * (Rfree_ss * pi^r_pi * (gdp/gdp_last)^r_Y)^(1 - r_R) * exp(e_e)/target^(1/100);
 
   [name='Lower bound']
   R = barrier_max(1, Rfree, 0.98, 1.02);
 
-  p2/p2(-1) = pi2/pi1;
+  p2/p2_last = pi2/pi1;
   pi = pi1^(y1/gdp) * pi2^(p2*y2/gdp);
   gdp = y1 + p2*y2;
   cons = c1 + p2*c2;
-  invest = k1 - (1 - delta)*k1(-1) + p2*(k2 - (1 - delta)*k2(-1));
+  invest = k1 - (1 - delta)*k1_last + p2*(k2 - (1 - delta)*k2_last);
 
-  log(j/j_ss) = rho_j*log(j(-1)/j_ss) + e_j;
-  log(zeta) = rho_zeta*log(zeta(-1)) + e_zeta;
-  log(target) = rho_s*log(target(-1)) + e_s;
+  log_j = (1 - rho_j)*log(j_ss) + rho_j*log_j(-1) + e_j;
+  log_zeta = rho_zeta*log_zeta(-1) + e_zeta;
+  log_target = rho_s*log_target(-1) + e_s;
 
-  dc = 100*log(cons/cons(-1));
-  di = 100*log(invest/invest(-1));
+  dc = 100*(log_cons - log_cons(-1));
+  di = 100*(log_invest - log_invest(-1));
   rate = 100*(R - 1);
 end;
 
 // Hours and the relative price are targets, which set j_ss, phi1_ss and phi2_ss.
 steady_state_model;
-  n1 = 1;  n2 = 0.07;  p2 = 0.78;
+  n1_0 = 1;  n2_0 = 0.07;  p2_0 = 0.78;
   markup = epsilon/(epsilon - 1);
   rental = 1/beta - 1 + delta;
 @#for s in 1:2
-  u@{s} = 1;  pi@{s} = 1;  piw@{s} = 1;  z@{s} = 1;  x@{s} = markup;  xw@{s} = markup;  rk@{s} = rental;
-  y@{s} = n@{s}*(alpha/(markup*rental))^(alpha/(1 - alpha));
-  k@{s} = alpha*y@{s}/(markup*rental);
-  w@{s} = (1 - alpha)*y@{s}/(markup*n@{s});
+  u@{s}_0 = 1;  pi@{s}_0 = 1;  piw@{s}_0 = 1;  z@{s}_0 = 1;  x@{s}_0 = markup;  xw@{s}_0 = markup;  rk@{s}_0 = rental;
+  y@{s}_0 = n@{s}_0*(alpha/(markup*rental))^(alpha/(1 - alpha));
+  k@{s}_0 = alpha*y@{s}_0/(markup*rental);
+  w@{s}_0 = (1 - alpha)*y@{s}_0/(markup*n@{s}_0);
   dy@{s} = 0;  dn@{s} = 0;  dp@{s} = 0;  dw@{s} = 0;
 @#endfor
-  invest = delta*(k1 + p2*k2);
-  c1 = y1 - invest;  c2 = y2;
-  uc1 = 1/c1;  uc2 = p2*uc1;
-  j_ss = uc2*c2;  j = j_ss;
-  phi1_ss = w1*uc1/(markup*n1^nu);  phi1 = phi1_ss;
-  phi2_ss = w2*uc2/(markup*n2^nu);  phi2 = phi2_ss;
-  gdp = y1 + p2*y2;  cons = c1 + p2*c2;
-  pi = 1;  zeta = 1;  target = 1;  dc = 0;  di = 0;
+  invest_0 = delta*(k1_0 + p2_0*k2_0);
+  c1_0 = y1_0 - invest_0;  c2_0 = y2_0;
+  uc1_0 = 1/c1_0;  uc2_0 = p2_0*uc1_0;
+  j_ss = uc2_0*c2_0;  j_0 = j_ss;
+  phi1_ss = w1_0*uc1_0/(markup*n1_0^nu);  phi1_0 = phi1_ss;
+  phi2_ss = w2_0*uc2_0/(markup*n2_0^nu);  phi2_0 = phi2_ss;
+  gdp_0 = y1_0 + p2_0*y2_0;  cons_0 = c1_0 + p2_0*c2_0;
+  pi_0 = 1;  zeta_0 = 1;  target_0 = 1;  dc = 0;  di = 0;
+@#for name in IN_LOGS
+  log_@{name} = log(@{name}_0);
+@#endfor
   R = 1/beta;  rate = 100*(R - 1);
 
   // The barrier is 1.001875 + x/2 + 23.4375 x^2 in x = Rfree - 1. This is its larger root.

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.special import logsumexp
 
 import dsgelang
 from dsgelang.commands.estimation import posterior_of, start_estimation
@@ -30,6 +32,8 @@ shocks;
 end;
 varobs y;
 """
+
+BAYESIAN = AUTOREGRESSION + "estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.5; end;"
 
 # Log utility and full depreciation: k = alpha beta y, exactly.
 BROCK_MIRMAN = """
@@ -67,6 +71,14 @@ def exact_autoregression_likelihood(y, rho, mu, sigma):
     rho, mu, sigma = np.broadcast_arrays(rho, mu, sigma)
     squares = (y[0] - mu) ** 2 * (1 - rho**2) + sum((b - mu - rho * (a - mu)) ** 2 for a, b in pairwise(y))
     return -len(y) * np.log(2 * np.pi * sigma**2) / 2 + np.log(1 - rho**2) / 2 - squares / (2 * sigma**2)
+
+
+def quadrature(upper=1.0):
+    """The posterior of BAYESIAN on a grid: the grid, the weights and the log evidence."""
+    rho, sigma = np.meshgrid((np.arange(500) + 0.5) * upper / 500, np.linspace(0.2, 1.2, 500), indexing="ij")
+    heights = exact_autoregression_likelihood(autoregression_data()["y"], rho, 1, sigma)
+    heights += stats.beta.logpdf(rho, 2.625, 2.625) + stats.gamma.logpdf(sigma, 4, scale=0.25)
+    return np.array([rho, sigma]), np.exp(heights - logsumexp(heights)), logsumexp(heights) + np.log(upper / 500 / 499)
 
 
 def estimation_parts(path, data=None, **options):

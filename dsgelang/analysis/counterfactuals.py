@@ -1,56 +1,72 @@
-"""An estimated history, run again under other shocks."""
+"""An estimated history, run again under other shocks (Corrado, Grassi and Paolillo, equation 61).
+
+In its own period, a change to a shock changes the terms that the filter itself ascribes to that
+shock. At second order these include the filter's estimate of the shock's square, which is not the
+square of its estimate. From then on the difference travels through the full decision rule.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from dsgelang.analysis.simulation import second_order_terms
-from dsgelang.filters.state_space import Estimates
+from dsgelang.filters.state_space import ShockTerms, Smoothed
 from dsgelang.numerics.matrices import Array
 from dsgelang.solvers.rule import DecisionRule
 
 
 class History(NamedTuple):
-    """From some period on. `leftover` is what the rule, at the estimated states and shocks, misses of each period.
+    """From some period on."""
 
-    It is zero for a linear rule. For a quadratic one it arises because the mean of a square is not the
-    square of the mean. Every scenario keeps it, so that unchanged shocks give back the history exactly.
-    """
-
-    state: Array  # (s,) in the period before
+    lagged_states: Array  # (T, s)
     variables: Array  # (T, n)
     shocks: Array  # (T, e)
-    leftover: Array  # (T, n)
+    terms: ShockTerms
+
+
+class Scenario(NamedTuple):
+    """Each shock becomes its estimate times `factors`, plus `additions`. Both are (T, e)."""
+
+    factors: Array
+    additions: Array
 
 
 def _step(rule: DecisionRule, states: Array, shocks: Array) -> Array:
-    inputs = np.concatenate([states, shocks], axis=-1)
-    return inputs @ rule.linear.T + (0 if rule.quadratic is None else second_order_terms(rule, inputs))
+    inputs = np.concatenate([states, shocks])
+    return rule.linear @ inputs + (0 if rule.quadratic is None else second_order_terms(rule, inputs))
 
 
-def history_from(rule: DecisionRule, estimates: Estimates, first: int) -> History:
-    """Before the sample the state counts as steady, and its true effect is part of the first leftover."""
-    lagged = np.vstack([np.zeros(len(rule.states)), estimates.variables[:-1, rule.states]])[first:]
-    variables, shocks = estimates.variables[first:], estimates.shocks[first:]
-    return History(lagged[0], variables, shocks, variables - _step(rule, lagged, shocks))
+def history_from(rule: DecisionRule, found: Smoothed, first: int) -> History:
+    variables, _, shocks = found.smoothed
+    linear = shocks[:, :, None] * rule.on_shocks.T
+    terms = found.shock_terms or ShockTerms(linear, np.zeros_like(linear))
+    lagged = np.vstack([np.zeros(len(rule.states)), variables[:-1, rule.states]])
+    return History(lagged[first:], variables[first:], shocks[first:], ShockTerms(*(part[first:] for part in terms)))
 
 
-def rerun(rule: DecisionRule, history: History, shocks: Array) -> Array:
-    """(T, k, n): the deviations under each of k scenarios, whose shocks are (T, k, e)."""
-    states = np.tile(history.state, (shocks.shape[1], 1))
-    paths = np.empty((*shocks.shape[:2], len(rule.steady_state)))
+def rerun(rule: DecisionRule, history: History, scenario: Scenario) -> Array:
+    """(T, n) deviations from the steady state. Unchanged shocks give back the history exactly."""
+    path, difference = history.variables.copy(), np.zeros(len(rule.steady_state))
     with np.errstate(all="ignore"):  # an unpruned path may explode, which the caller sees
-        for period, leftover in enumerate(history.leftover):
-            paths[period] = _step(rule, states, shocks[period]) + leftover
-            states = paths[period][:, rule.states]
-    return paths
+        for t, (states, factors, additions) in enumerate(zip(history.lagged_states, *scenario, strict=True)):
+            scaled = factors * history.shocks[t]
+            carried = _step(rule, states + difference[rule.states], scaled + additions) - _step(rule, states, scaled)
+            difference = carried + (factors - 1) @ history.terms.linear[t] + (factors**2 - 1) @ history.terms.squared[t]
+            path[t] += difference
+    return path
 
 
-def contributions(rule: DecisionRule, history: History, groups: Array) -> Array:
-    """(T, k + 2, n), for the masks `groups` (k, e). The parts sum to the history.
+def contributions(rule: DecisionRule, history: History, groups: list[list[int]]) -> Array:
+    """(T, k + 2, n), for k groups of shocks. The parts sum to the history.
 
     They are the effect of each group when it alone is on, the path with no shocks, and the groups' interaction.
     """
-    paths = rerun(rule, history, history.shocks[:, None] * np.vstack([groups, np.zeros(groups.shape[1])]))
-    parts = np.concatenate([paths[:, :-1] - paths[:, -1:], paths[:, -1:]], axis=1)
-    return np.concatenate([parts, (history.variables - parts.sum(axis=1))[:, None]], axis=1)
+
+    def with_only(members: list[int]) -> Array:
+        factors = np.zeros_like(history.shocks)
+        factors[:, members] = 1
+        return rerun(rule, history, Scenario(factors, np.zeros_like(factors)))
+
+    quiet = with_only([])
+    parts = [*(with_only(members) - quiet for members in groups), quiet]
+    return np.stack([*parts, history.variables - sum(parts)], axis=1)

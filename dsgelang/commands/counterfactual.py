@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsgelang.analysis.counterfactuals import History, contributions, history_from, rerun
+from dsgelang.analysis.counterfactuals import History, Scenario, contributions, history_from, rerun
 from dsgelang.commands.likelihood import Fit, check_likelihood, smooth_at
 from dsgelang.commands.options import Option, names, number, row_or_date
 from dsgelang.commands.session import Call, CommandSpec, Session
@@ -11,7 +11,6 @@ from dsgelang.commands.smoothing import EXPLAINING_OPTIONS, fit_to_explain, in_l
 from dsgelang.commands.tables import table
 from dsgelang.commands.volatility import spans
 from dsgelang.errors import fault, suggestion
-from dsgelang.numerics.matrices import Array
 
 _OPTIONS = (
     *EXPLAINING_OPTIONS,
@@ -47,30 +46,30 @@ def _window(call: Call, fit: Fit) -> tuple[int, int]:
     return first, stop
 
 
-def _scenarios(session: Session, call: Call, fit: Fit, history: History, first: int) -> dict[str, Array]:
-    """The shocks of each scenario: the one that the file describes, or else each group's change in turn."""
+def _scenarios(session: Session, call: Call, fit: Fit, history: History, first: int) -> dict[str, Scenario]:
+    """The history, and the scenario that the file describes or else each group's change in turn."""
 
-    def scaled(positions: list[int]) -> Array:
-        shocks = history.shocks.copy()
-        shocks[:, positions] *= call["scale"]
-        return shocks
+    def scaling(positions: list[int]) -> Scenario:
+        factors = np.ones_like(history.shocks)
+        factors[:, positions] = call["scale"]
+        return Scenario(factors, np.zeros_like(factors))
 
-    dated = session.calibration.counterfactual_shocks
+    dated, unchanged = session.calibration.counterfactual_shocks, {"history": scaling([])}
     if not (call["shocks"] or dated):
         label = "{} times " + f"{call['scale']:g}" if call["scale"] else "without {}"
-        return {
-            label.format(name): scaled(members)
-            for name, members in groups_of(session, call["use_shock_groups"]).items()
-        }
-    shocks = scaled(_changed_shocks(session, call))
-    for entry, span in spans(dated, lambda when: fit.sample.position_of(when) - first, len(shocks)):
-        column = session.model.positions[entry.shock]
-        if not len(shocks[span]):
+        groups = groups_of(session, call["use_shock_groups"])
+        return unchanged | {label.format(name): scaling(members) for name, members in groups.items()}
+    scenario = scaling(_changed_shocks(session, call))
+    for entry, span in spans(dated, lambda when: fit.sample.position_of(when) - first, len(history.shocks)):
+        if not len(history.shocks[span]):
             session.warn(
                 "these periods lie outside the counterfactual", "Move first_period or last_period.", entry.location
             )
-        shocks[span, column] = float(entry.number) * (history.shocks[span, column] if entry.keyword == "scales" else 1)
-    return {"counterfactual": shocks}
+        cells = span, session.model.positions[entry.shock]
+        scenario.factors[cells], scenario.additions[cells] = (
+            (entry.number, 0) if entry.keyword == "scales" else (0, entry.number)
+        )
+    return unchanged | {"counterfactual": scenario}
 
 
 def _counterfactual(session: Session, call: Call) -> None:
@@ -82,21 +81,19 @@ def _counterfactual(session: Session, call: Call) -> None:
         f"and changed from {fit.sample.name_of(first)}."
     )
     history, index, chosen = (
-        history_from(space.rule, smoothed.smoothed, first),
+        history_from(space.rule, smoothed, first),
         fit.sample.index()[first:stop],
         positions_of(session, call),
     )
 
-    scenarios = {"history": history.shocks} | _scenarios(session, call, fit, history, first)
-    paths = rerun(space.rule, history, np.stack(list(scenarios.values()), axis=1))
-    levels = np.array([in_levels(space, path, first)[:, chosen] for path in paths.swapaxes(0, 1)])
+    scenarios = _scenarios(session, call, fit, history, first)
+    levels = np.array(
+        [in_levels(space, rerun(space.rule, history, each), first)[:, chosen] for each in scenarios.values()]
+    )
     session.add_table("counterfactual", table(levels, {"scenario": list(scenarios)}, call.variables, index))
 
     groups = groups_of(session, call["use_shock_groups"])
-    masks = np.array(
-        [np.isin(range(history.shocks.shape[1]), members) for members in groups.values()], dtype=float, ndmin=2
-    )
-    parts = contributions(space.rule, history, masks)[:, :, chosen].transpose(2, 0, 1)
+    parts = contributions(space.rule, history, list(groups.values()))[:, :, chosen].transpose(2, 0, 1)
     columns = [*groups, "initial_values", *([] if space.rule.quadratic is None else ["interaction"])]
     result = table(parts[:, :, : len(columns)], {"variable": call.variables}, columns, index)
     session.add_table("contributions", result, show=len(index) <= 4 and not call["noprint"])

@@ -70,10 +70,13 @@ def choose_method(session: Session, call: Call, default_order: int) -> Method:
         raise fault("loglinear needs a first-order solution", "Use order=1, or write the variables in logs.")
     if mixture and not FILTERS[name].takes_large_shocks:
         session.warn(f"filter_algorithm={name} leaves the large shocks out", "Remove the option, or choose mmckf.")
-    limits = (call[f"mixture_{setting}"] for setting in ("components", "min_weight", "split_threshold"))
-    return Method(
-        name, order, call["pruning"] and order == 2, MixtureSettings(*limits, call["mixture_likelihood"] == "gaussian")
+    settings = MixtureSettings(
+        call["mixture_components"],
+        call["mixture_min_weight"],
+        call["mixture_split_threshold"],
+        call["mixture_likelihood"] == "gaussian",
     )
+    return Method(name, order, call["pruning"] and order == 2, settings)
 
 
 def check_start(method: Method, start: Start, unit_roots: int) -> None:

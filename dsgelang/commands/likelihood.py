@@ -143,7 +143,10 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target], defaul
     method = choose_method(session, call, default_order)
     session.likelihood_order = method.order
     session.note(f"Data: {sample.describe()}.")
-    if empty := list(sample.frame.columns[sample.frame.isna().all()]):
+    if (empty := list(sample.frame.columns[sample.frame.isna().all()])) and call.statement.name in (
+        "estimation",
+        "calib_smoother",
+    ):
         session.warn(f"there is no value at all for {', '.join(empty)} in this sample", "The filter goes on without.")
     values = np.array([session.calibration.get(target) for target in targets], dtype=float)
     placement = _placement(session, targets)
@@ -200,6 +203,6 @@ def smooth_at(session: Session, fit: Fit, values: Array, periods: int | None = N
         )
         raise fault(cause, "Add a shock or a measurement error, or observe fewer variables.")
     if smoothed.status:
-        period = fit.sample.name_of(int(np.argmin(np.isfinite(smoothed.log_densities))))
-        raise fault(f"the filter diverges in {period}", "Add the option pruning, or larger measurement errors.")
+        when = fit.sample.name_of(int(np.argmin(np.isfinite(smoothed.log_densities))))
+        raise fault(f"the filter diverges in {when}", "Add the option pruning, or larger measurement errors.")
     return space, smoothed

@@ -57,7 +57,7 @@ def _one_run(estimation: Estimation, schedule: smc.Schedule, title: str) -> smc.
         if not isinstance(swarm, smc.Swarm):
             cause = (
                 "almost no draw from the prior has a likelihood, mostly for this reason: "
-                f"{MEANINGS[Status(swarm.argmax())]}"
+                f"{MEANINGS[Status(int(swarm.argmax()))]}"
             )
             raise fault(cause, "Move the priors towards values at which the model has a solution.")
         smc.temper(swarm, posterior, schedule, generator, workers, progress)
@@ -84,7 +84,7 @@ def run_smc(estimation: Estimation) -> tuple[Array, Array]:
     stages = pd.concat(by_run, names=["run", "stage"])
     session.add_table("stages", stages)
     ess, r_hat = summaries.swarm_diagnostics(values, sum(each.stages[-1].ess for each in swarms))
-    add_posterior_tables(estimation, values, sum(each.statuses for each in swarms), ess, r_hat)
+    add_posterior_tables(estimation, values, np.sum([each.statuses for each in swarms], axis=0), ess, r_hat)
     evidences = np.array([each.log_evidence for each in swarms])
     spread = {"log_marginal_likelihood_std": float(evidences.std(ddof=1) / np.sqrt(runs))} if runs > 1 else {}
     session.add_values(log_marginal_likelihood=float(logsumexp(evidences) - np.log(runs)), **spread)

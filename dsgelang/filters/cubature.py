@@ -56,3 +56,9 @@ def curvature_moments(bends: Array) -> tuple[Array, Array]:
     """What all N of the q_i, as (..., N, n), add to the mean and to the covariance."""
     total = bends.sum(axis=-2)
     return total, bends.shape[-2] * np.swapaxes(bends, -1, -2) @ bends - total[..., :, None] * total[..., None, :]
+
+
+def estimated_squares(bends: Array, score: Array) -> Array:
+    """(N,): the weight of each q_i given the data, which estimates the square of that standardised input."""
+    pulls = bends @ score
+    return 1 + len(bends) * pulls - pulls.sum()

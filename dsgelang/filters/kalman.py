@@ -156,8 +156,8 @@ class KalmanSteps:
             None if previous else belief,
         )
 
-    def smoothed(self, path: list[Period]) -> Array:
-        """(T, length): the filtered vector's mean given all data. The scores are Durbin and Koopman's r(0) and r(1)."""
+    def smoothed(self, path: list[Period]) -> tuple[Array, Array]:
+        """(T, length) each: the filtered vector's mean given all data, and the score, Durbin and Koopman's r(0)."""
         states = self.space.rule.states
         scores, diffuse_score = np.zeros((len(path), self.length)), np.zeros(self.length)
         for t in reversed(range(len(path))):
@@ -182,7 +182,7 @@ class KalmanSteps:
         for period, score in zip(path[1:], scores[1:], strict=True):
             intercept, slopes, noise = period.transition
             vectors.append(intercept + slopes @ vectors[-1][states] + noise @ score)
-        return np.array(vectors)
+        return np.array(vectors), scores
 
 
 def contradiction_in(path: list[Period]) -> tuple[int, int] | None:
@@ -206,7 +206,7 @@ def smooth(space: StateSpace, data: Array) -> Smoothed:
         period = steps.observe(period, transition, belief, row)
     assert period
     path = period.path()
-    dependent, smoothed = contradiction_in(path), steps.split(steps.smoothed(path))
+    dependent, smoothed = contradiction_in(path), steps.split(steps.smoothed(path)[0])
     return Smoothed(
         Status.STOCHASTIC_SINGULARITY if dependent else Status.OK,
         np.array([each.log_density for each in path]),

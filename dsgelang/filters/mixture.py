@@ -17,6 +17,7 @@ from dsgelang.filters.state_space import (
     SINGULAR_SHARE,
     LargeShockEstimates,
     MixtureSettings,
+    ShockTerms,
     Smoothed,
     StateSpace,
     initial_states,
@@ -26,11 +27,19 @@ from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 
 
+class _Choice(NamedTuple):
+    """What a component took in one period."""
+
+    combination: int
+    on_shocks: Array
+    bends: Array  # the states' and then the shocks'
+
+
 class _Component(NamedTuple):
     log_weight: float
     period: Period | None
     states: Belief
-    combinations: tuple[int, ...]  # the one that it took in each period
+    choices: tuple[_Choice, ...]
 
 
 class _Split(NamedTuple):
@@ -136,11 +145,21 @@ class _Mixture:
         kept = heaviest[: max(1, ((weights >= settings.min_weight) & (weights > 0)).sum())]
         total, children = logsumexp(after.ravel()[kept]), []
         for j, k in zip(*np.unravel_index(kept, after.shape), strict=True):
-            child = self.child(*pairs[j], split, int(k), data)
-            children.append(
-                _Component(after[j, k] - total, child, child.states, (*parents[j].combinations, split.numbers[k]))
+            child = self.child(parents[j], expansions[j], split, int(k), data)
+            choice = _Choice(
+                split.numbers[k], expansions[j].on_shocks, np.vstack([expansions[j].bends, split.bends[k]])
             )
+            children.append(_Component(after[j, k] - total, child, child.states, (*parents[j].choices, choice)))
         return children, log_density, probabilities
+
+
+def _shock_terms(steps: KalmanSteps, component: _Component, vectors: Array, scores: Array) -> Array:
+    """(2, T, e, n), along one component's ancestry."""
+    terms = []
+    for choice, shocks, score in zip(component.choices, steps.split(vectors).shocks, scores, strict=True):
+        squares = cubature.estimated_squares(choice.bends, score[: steps.size])[:, None] * choice.bends
+        terms.append([(choice.on_shocks * shocks).T, squares[len(squares) - len(shocks) :]])
+    return np.swapaxes(terms, 0, 1)
 
 
 def smooth_mixture(space: StateSpace, data: Array, settings: MixtureSettings) -> Smoothed:
@@ -163,11 +182,13 @@ def smooth_mixture(space: StateSpace, data: Array, settings: MixtureSettings) ->
             updated[t] = sum(np.exp(each.log_weight) * each.period.updated for each in components if each.period)
             probabilities.append(by_combination)
         paths = [component.period.path() for component in components if component.period]
-        by_path = np.array([steps.smoothed(path) for path in paths])
-    weights, taken = (
-        np.exp([each.log_weight for each in components]),
-        np.array([each.combinations for each in components]),
-    )
+        by_path, scores = np.swapaxes([steps.smoothed(path) for path in paths], 0, 1)
+    weights = np.exp([each.log_weight for each in components])
+    taken = np.array([[choice.combination for choice in each.choices] for each in components])
+    terms = None
+    if space.rule.quadratic is not None:
+        each_path = [_shock_terms(steps, *path) for path in zip(components, by_path, scores, strict=True)]
+        terms = ShockTerms(*np.tensordot(weights, each_path, axes=1))
     sizes = mixture.multipliers[taken]
     ordinary_shocks = np.array([steps.split(vectors).shocks for vectors in by_path]) / np.where(sizes > 0, sizes, 1)
     dependent = contradiction_in(paths[0])
@@ -187,4 +208,5 @@ def smooth_mixture(space: StateSpace, data: Array, settings: MixtureSettings) ->
         np.array([period.surprises(steps.observables) for period in paths[0]]),
         dependent,
         large if space.large_shocks else None,
+        terms,
     )

@@ -91,6 +91,13 @@ class LargeShockEstimates(NamedTuple):
     smoothed: Array  # (T, k): each shock's probability of being large, given all data
 
 
+class ShockTerms(NamedTuple):
+    """(T, e, n): what each shock, and its square, adds to the smoothed variables in its own period."""
+
+    linear: Array
+    squared: Array
+
+
 class Smoothed(NamedTuple):
     """What every filter gives."""
 
@@ -102,6 +109,7 @@ class Smoothed(NamedTuple):
     surprises: Array  # (T, p) forecast errors, in standard deviations
     dependent: tuple[int, int] | None  # period and observable of a stochastic singularity
     large_shocks: LargeShockEstimates | None = None
+    shock_terms: ShockTerms | None = None  # at second order
 
 
 def initial_states(space: StateSpace) -> tuple[Array, Array]:

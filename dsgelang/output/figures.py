@@ -7,13 +7,25 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dsgelang.output.panels import ACCENT, INK, MUTED, Axes, Panels, colour, time_axis, zero_line
+from dsgelang.output.panels import (
+    ACCENT,
+    INK,
+    MUTED,
+    Axes,
+    Panels,
+    colour,
+    labelled,
+    period_edges,
+    time_axis,
+    zero_line,
+)
 
 Tables = Mapping[str, pd.DataFrame]
 LongNames = Mapping[str, str]
 Drawn = Iterator[tuple[str, Figure]]  # a caption may be empty
 
 _MOST_RESPONSE_PANELS = 200
+_MOST_ENLARGED_PERIODS = 8
 _VISIBLE = 1e-10
 
 
@@ -36,7 +48,7 @@ def _responses(tables: Tables, long_names: LongNames) -> Drawn:
             axes.plot(times, paths[name], color=INK, marker="o" if len(times) == 1 else None)
             if "irfs_bands" in tables:
                 _band(axes, times, tables["irfs_bands"].xs((name, shock), level=("variable", "shock")))
-        yield f"To {long_names[shock]} ({shock})" if shock in long_names else f"To {shock}", panels.finish()
+        yield f"To {labelled(shock, long_names)}", panels.finish()
 
 
 def _series(table: str, tables: Tables, long_names: LongNames) -> Drawn:
@@ -45,7 +57,7 @@ def _series(table: str, tables: Tables, long_names: LongNames) -> Drawn:
     panels = Panels(sorted(paths.columns, key=lambda name: name not in data), long_names, columns=3)
     for name, axes in panels:
         times = time_axis(axes, paths.index)
-        if table.endswith("shocks"):
+        if "shocks" in table:
             zero_line(axes)
         axes.plot(times, paths[name], color=INK, linewidth=1.1, label="smoothed" if name in data else None)
         if name in data:
@@ -91,20 +103,94 @@ def _mode_check(tables: Tables, long_names: LongNames) -> Drawn:
     yield "", panels.finish()
 
 
+def _large_shock_probabilities(tables: Tables, long_names: LongNames) -> Drawn:
+    """A heat map of the whole sample, and beside it the likeliest periods with their numbers."""
+    chances = tables["large_shock_probabilities"]
+    chances = chances.loc[:, chances.max() > 0] if (chances > 0).any(axis=None) else chances
+    likeliest = chances.max(axis=1).nlargest(_MOST_ENLARGED_PERIODS)
+    enlarged = chances.loc[likeliest.index[: max(1, (likeliest > 0.01).sum())]].sort_index()
+    figure = Figure(figsize=(11, 0.38 * len(chances.columns) + 0.9), layout="constrained")
+    whole, detail = figure.subplots(1, 2, sharey=True, width_ratios=[12, 1 + len(enlarged)])
+    rows, shading = np.arange(len(chances.columns) + 1) - 0.5, {"cmap": "Blues", "vmin": 0, "vmax": 1}
+    whole.pcolormesh(period_edges(time_axis(whole, chances.index)), rows, chances.T, **shading)
+    figure.colorbar(detail.pcolormesh(np.arange(len(enlarged) + 1) - 0.5, rows, enlarged.T, **shading), aspect=12)
+    for (column, row), value in np.ndenumerate(enlarged):
+        detail.text(
+            column, row, f"{value:.2f}", ha="center", va="center", fontsize=8, color="white" if value > 0.6 else "black"
+        )
+    detail.set_xticks(range(len(enlarged)), enlarged.index.get_level_values(-1).astype(str))
+    whole.set_yticks(range(len(chances.columns)), [labelled(name, long_names) for name in chances], parse_math=False)
+    whole.invert_yaxis()
+    for axes in (whole, detail):
+        axes.tick_params(labelsize=8, length=2)
+    yield "The chance that each shock was large, given the data up to that period", figure
+
+
+def _scenarios(tables: Tables, long_names: LongNames) -> Drawn:
+    paths = tables["counterfactual"]
+    if len(paths.xs("history")) == 1:  # the contributions say it better
+        return
+    panels = Panels(paths.columns, long_names, columns=3)
+    for name, axes in panels:
+        times = time_axis(axes, paths.xs("history").index)
+        axes.plot(times, paths[name].xs("history"), color="black", linewidth=1.6, label="history")
+        for k, scenario in enumerate(paths.index.unique("scenario")[1:]):
+            axes.plot(times, paths[name].xs(scenario), color=colour(k), linewidth=1.1, label=scenario)
+    yield "", panels.finish()
+
+
+def _stages(tables: Tables, long_names: LongNames) -> Drawn:
+    titles = {
+        "temperature": "Temperature",
+        "ess": "Effective size",
+        "acceptance": "Acceptance rate",
+        "scale": "Proposal scale",
+    }
+    stages = tables["stages"].rename(columns=titles)
+    panels = Panels(list(titles.values()), {})
+    for name, axes in panels:
+        for k, run in enumerate(stages.index.unique("run")):
+            axes.plot(stages.loc[run, name], color=colour(k), linewidth=1)
+        if name == titles["temperature"]:
+            axes.set_yscale("log")
+    yield "By stage", panels.finish()
+
+
+def _shade(position: int, label: str) -> object:
+    return {"initial_values": "#c9ccd1", "interaction": "#55595f"}.get(label) or colour(position)
+
+
+def _contributions_in_one_period(parts: pd.DataFrame, long_names: LongNames) -> Drawn:
+    panels = Panels(parts.index.unique("variable"), long_names)
+    for name, axes in panels:
+        values = parts.loc[name].iloc[0]
+        for k, (label, value) in enumerate(values.items()):
+            axes.bar(k, value, color=_shade(k, label), label=labelled(label, long_names))
+        zero_line(axes)
+        axes.axhline(values.sum(), color="black", linestyle=":", linewidth=1.2, label="total")
+        axes.use_sticky_edges = False
+        axes.set_xticks([])
+    yield f"Deviations from the steady state in {parts.index[0][-1]}", panels.finish()
+
+
 def _contributions(table: str, tables: Tables, long_names: LongNames) -> Drawn:
-    panels = Panels(tables[table].index.unique("variable")[:12], long_names, columns=1, height=2.6)
+    periods = len(tables[table].index.unique("period"))
+    if periods == 1:
+        yield from _contributions_in_one_period(tables[table], long_names)
+        return
+    panels = Panels(
+        tables[table].index.unique("variable")[:12], long_names, columns=1 if periods > 24 else 3, height=2.6
+    )
     panels.left_out = len(tables[table].index.unique("variable")) - len(panels.names)
     for name, axes in panels:
         parts = tables[table].loc[name]
         times = time_axis(axes, parts.index)
-        step = times[1] - times[0] if len(times) > 1 else 1
-        edges = np.append(times, times[-1] + step) - step / 2
         above, below = np.zeros((2, len(times)))
         for k, (label, values) in enumerate(parts.items()):
             base = np.where(values >= 0, above, below)
-            shade = "#c9ccd1" if label == "initial_values" else colour(k)
+            style = {"color": _shade(k, label), "linewidth": 0, "label": labelled(label, long_names)}
             # One outline for each shock draws far faster than a rectangle for each period.
-            axes.stairs(base + values, edges, baseline=base, fill=True, color=shade, linewidth=0, label=label)
+            axes.stairs(base + values, period_edges(times), baseline=base, fill=True, **style)
             above, below = above + values.clip(lower=0), below + values.clip(upper=0)
         zero_line(axes)
         axes.use_sticky_edges = False
@@ -115,8 +201,14 @@ def _contributions(table: str, tables: Tables, long_names: LongNames) -> Drawn:
 FIGURES: dict[str, Callable[[Tables, LongNames], Drawn]] = {
     "densities": _densities,
     "traces": _traces,
+    "stages": _stages,
+    "large_shock_probabilities": _large_shock_probabilities,
     "mode_check": _mode_check,
     "irfs": _responses,
-    **{name: partial(_series, name) for name in ("smoothed_variables", "smoothed_shocks", "forecast")},
-    "shock_decomposition": partial(_contributions, "shock_decomposition"),
+    **{
+        name: partial(_series, name)
+        for name in ("smoothed_variables", "smoothed_shocks", "smoothed_shocks_unscaled", "forecast")
+    },
+    "counterfactual": _scenarios,
+    **{name: partial(_contributions, name) for name in ("shock_decomposition", "contributions")},
 }

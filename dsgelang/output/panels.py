@@ -24,6 +24,10 @@ def colour(position: int) -> Any:
     return colormaps["tab20"]((2 * position + position // 10) % 20)
 
 
+def labelled(name: str, long_names: Mapping[str, str]) -> str:
+    return f"{long_names[name]} ({name})" if long_names.get(name, name) != name else name
+
+
 class Panels:
     """One small panel for each name."""
 
@@ -37,8 +41,12 @@ class Panels:
         self.figure = Figure(figsize=(min(11.0, 16 * across / columns), height * down + 0.3), layout="constrained")
         self.axes = [self.figure.add_subplot(down, across, k + 1) for k in range(len(self.names))]
         for name, axes in zip(self.names, self.axes, strict=True):
-            label = f"{long_names[name]} ({name})" if long_names.get(name, name) != name else name
-            axes.set_title(textwrap.fill(label, 140 // columns, max_lines=2), fontsize=9, loc="left", parse_math=False)
+            axes.set_title(
+                textwrap.fill(labelled(name, long_names), 140 // columns, max_lines=2),
+                fontsize=9,
+                loc="left",
+                parse_math=False,
+            )
             axes.spines[["top", "right"]].set_visible(False)
             axes.tick_params(labelsize=8, length=2)
             axes.yaxis.get_offset_text().set_fontsize(7)
@@ -55,9 +63,13 @@ class Panels:
             label: handle for axes in self.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         if entries:
-            self.figure.legend(
-                entries.values(), entries, loc="outside lower center", ncols=7, frameon=False, fontsize=9
+            across = max(1, int(12 * self.figure.get_figwidth() / (8 + max(map(len, entries)))))
+            self.figure.set_figheight(self.figure.get_figheight() + 0.2 * (len(entries) // across))
+            legend = self.figure.legend(
+                entries.values(), entries, loc="outside lower center", ncols=across, frameon=False, fontsize=9
             )
+            for text in legend.get_texts():
+                text.set_parse_math(False)
         if self.left_out:
             self.figure.suptitle(f"{self.left_out} more are in the CSV file", fontsize=9, color=MUTED)
         return self.figure
@@ -77,6 +89,11 @@ def time_axis(axes: Axes, index: pd.Index) -> Array:
         every = math.ceil(len(dates) / 4)
         axes.set_xticks(years[::every], dates[::every].astype(str))
     return years
+
+
+def period_edges(times: Array) -> Array:
+    step = times[1] - times[0] if len(times) > 1 else 1
+    return np.append(times, times[-1] + step) - step / 2
 
 
 def zero_line(axes: Axes) -> None:

@@ -15,7 +15,16 @@ from dsgelang.output.results import Results, Step, title_of
 from dsgelang.version import __version__
 
 _MOST_ROWS, _MOST_COLUMNS = 120, 40
-_SHOWN_OPEN = ("steady_state", "posterior", "mode", "chains", "rejections", "moments", "variance_decomposition")
+_SHOWN_OPEN = (
+    "steady_state",
+    "posterior",
+    "likeliest_large_shocks",
+    "mode",
+    "chains",
+    "rejections",
+    "moments",
+    "variance_decomposition",
+)
 
 
 def _encoded(figure: Figure) -> dict[str, Any]:
@@ -45,8 +54,10 @@ def _section(step: Step, long_names: Mapping[str, str]) -> dict[str, Any]:
         for name, draw in FIGURES.items()
         if name in tables
     }
-    by_time = {"period", "point", "draw"}
-    listed = [name for name, table in tables.items() if by_time.isdisjoint(table.index.names)]
+    if (likeliest := tables.get("likeliest_large_shocks")) is not None:
+        tables["likeliest_large_shocks"] = likeliest[likeliest["probability_of_any"] > 0.5]
+    by_time = {"period", "point", "draw", "stage"}
+    listed = [name for name, table in tables.items() if by_time.isdisjoint(table.index.names) or name in _SHOWN_OPEN]
     listed.sort(key=lambda name: _SHOWN_OPEN.index(name) if name in _SHOWN_OPEN else len(_SHOWN_OPEN))
     return {
         "step": step,

@@ -38,6 +38,12 @@ TITLES = {
     "updated_variables": "Variables given the data to date",
     "filtered_variables": "Variables as forecast earlier",
     "log_densities": "Log predictive density",
+    "smoothed_shocks_unscaled": "Smoothed shocks, with their scales removed",
+    "large_shock_probabilities": "Large shocks",
+    "likeliest_large_shocks": "Likeliest combination of large shocks",
+    "stages": "Stages of the sampler",
+    "counterfactual": "Counterfactual paths",
+    "contributions": "Contributions",
     "forecast": "Forecast",
     "shock_decomposition": "Shock decomposition",
 }

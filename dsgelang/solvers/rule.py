@@ -50,7 +50,7 @@ class DecisionRule:
             np.zeros((size + count, count + inputs, count + inputs)),
         )
         linear[:size, count:], linear[size:, first_order_inputs] = self.linear, self.linear[self.states]
-        quadratic[np.ix_(range(size), first_order_inputs, first_order_inputs)] = self.quadratic
+        quadratic[np.ix_(np.arange(size), first_order_inputs, first_order_inputs)] = self.quadratic
         states = np.concatenate([size + np.arange(count), self.states])
         return DecisionRule(
             np.append(self.steady_state, self.steady_state[self.states]),

@@ -6,6 +6,8 @@ from support import AUTOREGRESSION, BROCK_MIRMAN, DYNARE, MODFILES, autoregressi
 
 import dsgelang
 from dsgelang.analysis.cycles import HodrickPrescott
+from dsgelang.analysis.simulation import simulate, simulate_pruned
+from dsgelang.solvers.rule import DecisionRule
 
 
 def test_moments_of_an_autoregression(write):
@@ -80,3 +82,22 @@ def test_forecasts_continue_the_trend(write):
     assert step.tables["filtered_variables"].loc[(1, 20), "y"] == pytest.approx(3.1 + 0.6 * gap)
     bands = step.tables["forecast_bands"].loc["y", 2]
     assert bands["high"] - bands["mean"] == pytest.approx(1.644854 * 0.5 * np.sqrt(1.36))
+
+
+def test_pruned_responses_are_the_mean_over_histories(write):
+    path = write("var x y; varexo e; model; x = 0.5*x(-1) + e; y = 0.5*y(-1) + x^2; end; shocks; var e = 1; end;")
+    assert_allclose(dsgelang.load(path).solve(irf=3, pruning=True).tables["irfs"]["y"], [1, 0.75, 0.4375])
+
+
+def test_the_pruned_system_as_a_plain_rule_simulates_alike():
+    generator = np.random.default_rng(0)
+    quadratic = 0.1 * generator.standard_normal((3, 4, 4))
+    rule = DecisionRule(
+        np.zeros(3),
+        np.array([0, 2]),
+        0.4 * generator.standard_normal((3, 4)),
+        quadratic + quadratic.swapaxes(1, 2),
+        np.ones(3),
+    )
+    shocks, state = generator.standard_normal((30, 2)), generator.standard_normal(2)
+    assert_allclose(simulate(rule.pruned(), shocks, np.tile(state, 2))[:, :3], simulate_pruned(rule, shocks, state))

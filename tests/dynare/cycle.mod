@@ -37,6 +37,9 @@ shocks;
   var output; stderr 0.1;
   var inflation; stderr 0.2;
 end;
+@#if OPTIONS[1:6] == "hetero"
+heteroskedastic_shocks; var e_cycle; periods 10:12 20; scales 3 0.5; var e_price; periods 11; values 1; end;
+@#endif
 estimated_params;
   phi, 1.05, normal_pdf, 1, 0.2;
   kappa, 0.25, gamma_pdf, 0.2, 0.1, 0.01;

@@ -33,6 +33,8 @@ CASES = {
             ("stationary", 0, "order=1"),
             ("subsample", 0, "first_obs=3,nobs=25,presample=2"),
             ("prefiltered", 0, "prefilter=1,first_obs=9,nobs=7"),
+            ("dated_scales", 0, "heteroskedastic_filter,first_obs=2"),
+            ("dated_scales_diffuse", 1, "heteroskedastic_filter,diffuse_filter"),
             ("wide", 0, "lik_init=2"),
             ("riccati", 0, "lik_init=4"),
             ("diffuse", 1, "diffuse_filter"),

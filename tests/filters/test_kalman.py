@@ -54,9 +54,9 @@ def test_smoother_is_conditioning_in_the_joint_normal():
 
     smoothed = smooth(space, data)
     assert smoothed.log_densities.sum() == pytest.approx(multivariate_normal(cov=joint).logpdf(data.ravel()[present]))
-    assert_allclose(smoothed.variables, np.array(variables) @ expected, atol=1e-12)
-    assert_allclose(smoothed.shocks.ravel(), innovations @ expected, atol=1e-12)
-    assert_allclose(smoothed.errors.ravel(), noises @ expected, atol=1e-12)
+    assert_allclose(smoothed.smoothed.variables, np.array(variables) @ expected, atol=1e-12)
+    assert_allclose(smoothed.smoothed.shocks.ravel(), innovations @ expected, atol=1e-12)
+    assert_allclose(smoothed.smoothed.errors.ravel(), noises @ expected, atol=1e-12)
 
 
 def test_unit_roots_get_the_exact_diffuse_filter_of_statsmodels(write):

@@ -3,10 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
-from scipy.special import logsumexp
 from statsmodels.tsa.arima.model import ARIMA
-from support import AUTOREGRESSION, autoregression_data, exact_autoregression_likelihood
+from support import AUTOREGRESSION, BAYESIAN, autoregression_data, quadrature
 
 import dsgelang
 from dsgelang.inference import metropolis, summaries
@@ -18,16 +16,7 @@ from dsgelang.inference.workers import Workers, no_progress
 from dsgelang.numerics.status import Status
 
 DATA = autoregression_data()
-BAYESIAN = AUTOREGRESSION + "estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.5; end;"
 LIKELIHOOD = AUTOREGRESSION + "estimated_params; mu, 0; rho, 0.1, -1, 1; stderr e, 2; end;"
-
-
-def quadrature(upper=1.0):
-    """The posterior of BAYESIAN on a grid: the grid, the weights and the log evidence."""
-    rho, sigma = np.meshgrid((np.arange(500) + 0.5) * upper / 500, np.linspace(0.2, 1.2, 500), indexing="ij")
-    heights = exact_autoregression_likelihood(DATA["y"], rho, 1, sigma)
-    heights += stats.beta.logpdf(rho, 2.625, 2.625) + stats.gamma.logpdf(sigma, 4, scale=0.25)
-    return np.array([rho, sigma]), np.exp(heights - logsumexp(heights)), logsumexp(heights) + np.log(upper / 500 / 499)
 
 
 def test_metropolis_finds_the_posterior_and_evidence_known_by_quadrature(write):

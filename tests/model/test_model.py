@@ -76,3 +76,13 @@ def test_names_and_order_change_nothing(tmp_path_factory, names, order):
     )
     responses = dsgelang.load(path).solve(order=1, irf=3).tables["irfs"][[a, b, c]]
     np.testing.assert_allclose(responses.T, [[1, 0.8, 0.64], np.array([1, 0.8, 0.64]) / 0.6, [0, 0, 2]], atol=1e-12)
+
+
+@pytest.mark.parametrize(("name", "kinked"), [("barrier_max", np.maximum), ("barrier_min", np.minimum)])
+@pytest.mark.parametrize("bound", [-2, 0.3, 1, 5])
+def test_barrier_is_the_least_squares_quadratic(write, name, kinked, bound):
+    grid = (np.arange(30_000) + 0.5) / 10_000 - 1
+    rule = rule_of(write, "x y", f"x = e; y = {name}({bound}, x, -1, 2);", order=2)["y"]
+    np.testing.assert_allclose(
+        rule.reindex(["e,e", "e", "constant"], fill_value=0), np.polyfit(grid, kinked(bound, grid), 2), atol=1e-7
+    )

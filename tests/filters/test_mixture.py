@@ -1,0 +1,262 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.linalg
+from numpy.testing import assert_allclose
+from scipy.special import logsumexp
+from scipy.stats import multivariate_normal
+from support import BROCK_MIRMAN, DYNARE, MODFILES, error_of, estimation_parts
+
+import dsgelang
+from dsgelang.filters import cubature
+from dsgelang.numerics.status import Status
+from dsgelang.solvers.rule import DecisionRule
+
+LINEAR = """
+var a b y z;
+varexo e u;
+parameters size chance;
+size = 6; chance = 0.3;
+model; a = 0.8*a(-1) + e; b = 0.3*b(-1) + u; y = a + b; z = a - 0.5*b; end;
+varobs y z;
+shocks; var e; stderr 0.5; var u; stderr 0.4; corr e, u = 0.3; var y; stderr 0.2; var z; stderr 0.3; end;
+estimated_params; size; chance; stderr e; end;
+"""
+BLOCKS = """
+large_shocks(combinations={});
+  var e; scale size; var u; scale 4;
+  probability 0.1; periods 2020Q2; probability chance;
+end;
+heteroskedastic_shocks; var u; periods 3; scales (size/3); var e; periods 2020Q1; values 0.7; end;
+"""
+DATA = pd.DataFrame(
+    {"y": [0.3, -3.1, np.nan, 0.9], "z": [0.1, -2.2, 1.5, 0.2]}, pd.period_range("2020Q1", periods=4, freq="Q")
+)
+EXACT = {"mixture_components": 256, "mixture_min_weight": 0}
+
+
+def joint_normal(deviations):
+    """For the shocks' standard deviations (T, 2): the data's log density, and the shocks' mean given the data."""
+    transition, loadings, correlation = (
+        np.diag([0.8, 0.3]),
+        np.array([[1, 1], [1, -0.5]]),
+        np.array([[1, 0.3], [0.3, 1]]),
+    )
+    periods, values = len(deviations), DATA.to_numpy()[: len(deviations)].ravel()
+    first = scipy.linalg.solve_discrete_lyapunov(transition, correlation * np.outer([0.5, 0.4], [0.5, 0.4]))
+    covariance = scipy.linalg.block_diag(first, *(correlation * np.outer(row, row) for row in deviations))
+    power = np.linalg.matrix_power
+    effects = np.block(
+        [[loadings @ power(transition, t - k) * (k <= t) for k in range(periods + 1)] for t in range(1, periods + 1)]
+    )
+    present = ~np.isnan(values)
+    joint = (effects @ covariance @ effects.T + np.diag([0.04, 0.09] * periods))[np.ix_(present, present)]
+    shocks = (covariance @ effects[present].T @ np.linalg.solve(joint, values[present]))[2:]
+    return multivariate_normal(cov=joint).logpdf(values[present]), shocks.reshape(periods, 2)
+
+
+def enumerate_paths(combinations, periods):
+    """The log likelihood, and the means of the indicators, the shocks and the unscaled shocks."""
+    dated = np.array([[0.7, 0.4], [0.5, 0.4], [0.5, 0.8], [0.5, 0.4]])[:periods]
+    heights, outcomes = [], []
+    for path in itertools.product([(0, 0), (0, 1), (1, 0), (1, 1)], repeat=periods):
+        large, chance = np.array(path), np.array([0.1, 0.3, 0.1, 0.1])[:periods]
+        count = large.sum(axis=1)
+        prior = {
+            "subsets": np.where(count, chance / 3, 1 - chance),
+            "independent": chance**count * (1 - chance) ** (2 - count),
+            "together": np.where(count, chance * (count == 2), 1 - chance),
+        }[combinations].prod()
+        if prior:
+            deviations = dated * np.where(large, [6, 4], 1)
+            height, shocks = joint_normal(deviations)
+            heights.append(np.log(prior) + height)
+            outcomes.append([large, shocks, shocks / deviations * [0.5, 0.4]])
+    return logsumexp(heights), *np.tensordot(np.exp(heights - logsumexp(heights)), outcomes, axes=1)
+
+
+@pytest.mark.parametrize("combinations", ["subsets", "independent", "together"])
+def test_mixture_with_room_for_every_path_is_exact(write, combinations):
+    model = dsgelang.load(write(LINEAR + BLOCKS.format(combinations)))
+    step, posterior = model.filter(DATA, **EXACT), model.log_posterior(DATA, **EXACT)
+    log_likelihood, large, shocks, unscaled = enumerate_paths(combinations, 4)
+    assert step.values["log_likelihood"] == pytest.approx(log_likelihood, abs=1e-10)
+    assert posterior(posterior.start) == pytest.approx(log_likelihood, abs=1e-10)
+    assert_allclose(step.tables["smoothed_large_shock_probabilities"], large, atol=1e-10)
+    assert_allclose(step.tables["smoothed_shocks"], shocks, atol=1e-10)
+    assert_allclose(step.tables["smoothed_shocks_unscaled"], unscaled, atol=1e-10)
+    _, large, shocks, _ = enumerate_paths(combinations, 2)
+    assert_allclose(step.tables["large_shock_probabilities"].iloc[1], large[1], atol=1e-10)
+    assert_allclose(step.tables["updated_shocks"].iloc[1], shocks[1], atol=1e-10)
+    assert "e" in step.tables["likeliest_large_shocks"]["large_shocks"].iloc[1].split()
+    assert model.filter(DATA).values["log_likelihood"] == pytest.approx(log_likelihood, abs=0.25)
+
+
+@pytest.mark.parametrize("name", ["kalman", "ckf", "nlkf"])
+def test_dated_scales_give_the_joint_normal(write, name):
+    model = dsgelang.load(write(LINEAR + BLOCKS[BLOCKS.index("hetero") :]))
+    height, shocks = joint_normal(np.array([[0.7, 0.4], [0.5, 0.4], [0.5, 0.8], [0.5, 0.4]]))
+    step, posterior = model.filter(DATA, filter_algorithm=name), model.log_posterior(DATA, filter_algorithm=name)
+    assert (step.values["log_likelihood"], posterior(posterior.start)) == pytest.approx((height, height), abs=1e-10)
+    assert_allclose(step.tables["smoothed_shocks"], shocks, atol=1e-10)
+    assert_allclose(step.tables["smoothed_shocks_unscaled"], shocks / [[1.4, 1], [1, 1], [1, 2], [1, 1]], atol=1e-10)
+    assert posterior([-6, 0.3, 0.5]) == -np.inf
+
+
+def test_a_period_under_the_threshold_is_not_split(write):
+    blocks = "large_shocks; var e u; scale 10; probability 0.0005; end;"
+    plain, model = (dsgelang.load(write(text)) for text in (LINEAR, LINEAR + blocks))
+    assert model.filter(DATA).values == pytest.approx(plain.filter(DATA).values)
+    assert (
+        model.filter(DATA, mixture_split_threshold=0).values["log_likelihood"]
+        > plain.filter(DATA).values["log_likelihood"] + 1
+    )
+
+
+def test_the_one_normal_likelihood_has_the_mixtures_moments(write):
+    text = (
+        "var y; varexo e; model; y = e; end; varobs y; shocks; var e = 1; end; "
+        "large_shocks; var e; scale 3; probability 0.25; end;"
+    )
+    step = dsgelang.load(write(text)).filter(pd.DataFrame({"y": [2.0]}), mixture_likelihood="gaussian")
+    assert step.values["log_likelihood"] == pytest.approx(multivariate_normal(cov=3).logpdf(2))
+
+
+def test_closed_form_is_the_cubature_rule_with_its_points():
+    generator = np.random.default_rng(0)
+    quadratic = generator.standard_normal((4, 5, 5))
+    rule = DecisionRule(
+        np.zeros(4),
+        np.arange(3),
+        generator.standard_normal((4, 5)),
+        quadratic + quadratic.swapaxes(1, 2),
+        generator.random(4),
+    )
+    mean, factor = generator.standard_normal(3), np.tril(generator.random((5, 5)) + 0.1)
+    factor[3:, :3] = factor[:, 1] = 0  # the shocks are independent of the states, whose covariance is singular
+    points = np.append(mean, [0, 0]) + np.sqrt(5) * np.vstack([factor.T, -factor.T])
+    images = rule.risk + points @ rule.linear.T + np.einsum("pa,iab,pb->pi", points, rule.quadratic, points) / 2
+
+    expansion = cubature.expand(rule, mean, factor[:3] @ factor[:3].T)
+    shift, spread = cubature.curvature_moments(
+        np.vstack([expansion.bends, cubature.shock_bends(rule, factor[None, 3:, 3:])[0]])
+    )
+    linear = np.hstack([expansion.on_states, expansion.on_shocks]) @ factor
+    assert_allclose(expansion.value + shift, images.mean(axis=0))
+    assert_allclose(linear @ linear.T + spread, np.cov(images.T, bias=True))
+
+
+def test_second_order_filter_is_close_to_a_filter_on_a_grid(write):
+    text = (
+        "var x y; varexo e; model; x = 0.7*x(-1) + e; y = x + 0.1*x^2; end; "
+        "varobs y; shocks; var e = 0.09; var y = 0.09; end;"
+    )
+    generator, grid = np.random.default_rng(0), np.linspace(-3, 3, 601)
+    x = np.convolve(0.3 * generator.standard_normal(40), 0.7 ** np.arange(40))[:40]
+    y = x + 0.1 * x**2 + 0.3 * generator.standard_normal(40)
+    moves = multivariate_normal(cov=0.09).pdf((grid[:, None] - 0.7 * grid)[..., None]) * 0.01
+    evidence = multivariate_normal(cov=0.09).pdf((y[:, None] - grid - 0.1 * grid**2)[..., None])
+    beliefs, exact = [multivariate_normal(cov=0.09 / 0.51).pdf(grid) * 0.01], 0.0
+    for row in evidence:
+        joint = row * (moves @ beliefs[-1])
+        exact += np.log(joint.sum())
+        beliefs.append(joint / joint.sum())
+    backward, smoothed = np.ones(601), []
+    for belief, row in zip(beliefs[:0:-1], evidence[::-1], strict=True):
+        smoothed.insert(0, np.average(grid, weights=belief * backward))
+        backward = (row * backward) @ moves
+
+    model = dsgelang.load(write(text))
+    first, second = (model.filter(pd.DataFrame({"y": y}), order=order) for order in (1, 2))
+    errors = [np.abs(step.tables["smoothed_variables"]["x"] - smoothed).max() for step in (first, second)]
+    assert abs(second.values["log_likelihood"] - exact) < min(
+        0.005 * len(y), abs(first.values["log_likelihood"] - exact)
+    )
+    assert errors[1] < min(0.015, errors[0] / 2)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"pruning": True}, {"mixture_likelihood": "gaussian"}, {"mixture_components": 1}, {"presample": 2}]
+)
+def test_compiled_second_order_mixture_matches_the_plain_one(write, options):
+    text = (DYNARE / "growth.inc").read_text()
+    text += """varobs y bond; shocks; var y; stderr 0.01; end; parameters k1; k1 = 2;
+        large_shocks; var u e; scale 5; probability 0; periods 4:7; probability 0.5; end;
+        heteroskedastic_shocks; var e; periods 1 9; scales (k1); end;
+        filter_initial_state; c(0) = 1.05; end;
+        estimated_params; alpha; habit; k1; stderr u; end;"""
+    model, generator = dsgelang.load(write(text)), np.random.default_rng(0)
+    data = model.solve(periods=25, drop=0, irf=0).tables["simulation"][["y", "bond"]].reset_index(drop=True)
+    data.iloc[5, 0] = data.iloc[12] = np.nan
+    unknowns, problem, posterior = estimation_parts(write(text), data, order=2, **options)
+    draws = unknowns.start * (1 + 0.02 * generator.standard_normal((4, 4)))
+    assert_allclose(
+        posterior.evaluate(draws).log_likelihoods, [problem.log_likelihood(draw)[0] for draw in draws], rtol=1e-7
+    )
+    assert (
+        posterior(draws[0] * [1, 1, -1, 1])[1]
+        == problem.log_likelihood(draws[0] * [1, 1, -1, 1])[1]
+        == Status.BAD_VOLATILITY
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_compiled_two_sector_likelihood_matches_the_plain_one():
+    unknowns, problem, posterior = estimation_parts(MODFILES / "two_sector.mod")
+    assert posterior.evaluate(0.99 * unknowns.start[None]).log_likelihoods[0] == pytest.approx(
+        problem.log_likelihood(0.99 * unknowns.start)[0], rel=1e-9
+    )
+
+
+def test_large_shocks_with_unit_roots(write):
+    """A shock that is large for certain is a dated scale, in the diffuse periods too."""
+    base = "@#define WALK = 1\n" + (DYNARE / "cycle.mod").read_text().partition("estimation(")[0]
+    data = pd.read_csv(DYNARE / "observed.csv", index_col="date")
+    dated = dsgelang.load(write(base + "heteroskedastic_shocks; var e_cycle; periods 1:2 12; scales 5; end;")).filter(
+        data
+    )
+    mixture = base + "large_shocks; var e_cycle; scale 5; periods 1:2 12; probability CHANCE; end;"
+    certain = dsgelang.load(write(mixture.replace("CHANCE", "1"))).filter(data)
+    assert certain.values == pytest.approx(dated.values)
+    assert_allclose(certain.tables["smoothed_variables"], dated.tables["smoothed_variables"], atol=1e-9)
+    unknowns, problem, posterior = estimation_parts(write(mixture.replace("CHANCE", "0.5")), data)
+    assert posterior.evaluate(unknowns.start[None]).log_likelihoods[0] == pytest.approx(
+        problem.log_likelihood(unknowns.start)[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("large_shocks; var e; scale 10; probability 1.5; end;", "after 'probability' is 1.5"),
+        ("large_shocks; var e; probability 0.5; end;", "out of place"),
+        ("large_shocks; var e; scale 10; end;", "both shocks and a probability"),
+        ("large_shocks; var y; scale 10; probability 0.5; end;", "declared by varexo belongs here"),
+        ("heteroskedastic_shocks; var e; periods 1:3 2020Q2; scales 2 3; end;", "already has a number"),
+        ("heteroskedastic_shocks; var e; periods 1 2 3; scales 2 3; end;", "3 periods or ranges, and 2 scales"),
+        ("heteroskedastic_shocks; var e; periods 2020M1; scales 2; end;", "another frequency"),
+        ("heteroskedastic_shocks; var e; periods 3:1; scales 2; end;", "not a range"),
+    ],
+)
+def test_faults_in_the_blocks(write, tmp_path, text, words):
+    DATA.rename_axis("date").to_csv(tmp_path / "data.csv")
+    assert words in str(error_of(write(LINEAR + text + "calib_smoother(datafile=data);")))
+
+
+def test_too_many_subsets_are_refused_before_anything_is_computed(write):
+    names = [f"e{k}" for k in range(20)]
+    text = f"var y; varexo {' '.join(names)}; model; y = {' + '.join(names)}; end; varobs y;"
+    error = error_of(
+        write(f"{text} large_shocks; var {' '.join(names)}; scale 10; probability 0.1; end; calib_smoother;")
+    )
+    assert "1,048,576 combinations" in str(error)
+    assert "combinations=together" in str(error)
+
+
+def test_a_second_order_likelihood_refuses_what_needs_a_linear_one(write, tmp_path):
+    pd.DataFrame({"c": [0.4, 0.45]}).to_csv(tmp_path / "data.csv", index=False)
+    text = BROCK_MIRMAN + "varobs c; calib_smoother(datafile=data, order=2{});"
+    assert "Use counterfactual" in str(error_of(write(text.format("") + "shock_decomposition;")))
+    assert "first-order" in str(error_of(write(text.format(", filter_algorithm=kalman"))))

@@ -1,0 +1,44 @@
+"""The bundled models against figures from an independent transcription of each paper, solved with Dynare 5.3."""
+
+import numpy as np
+import pytest
+from support import MODFILES
+
+import dsgelang
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def test_two_sector_steady_state_and_impacts():
+    model = dsgelang.load(MODFILES / "two_sector.mod")
+    logs, tables = model.steady_state(), model.solve(order=1).tables
+    steady_state = {name.removeprefix("log_"): np.exp(value) if name.startswith("log_") else value for name, value in logs.items()}
+    expected = {"j": 0.07141, "phi1": 0.64284, "phi2": 1.89518, "y1": 3.25084, "Rfree": 1.009858}
+    assert {name: steady_state[name] for name in expected} == pytest.approx(expected, abs=6e-6)
+    assert steady_state["invest"] / steady_state["gdp"] == pytest.approx(0.223, abs=5e-4)
+    assert tables["irfs"].loc[("e_e", 1), ["dy1", "rate"]].tolist() == pytest.approx([-0.5178, 0.1902], abs=6e-5)
+    assert tables["irfs"].loc[("e_zeta", 1), "dw1"] == pytest.approx(0.210, abs=5e-4)
+
+
+def test_natural_rate_impacts():
+    tables = dsgelang.load(MODFILES / "natural_rate.mod").solve().tables
+    assert tables["moments"].loc["gap", "std"] == pytest.approx(6.8802, abs=6e-5)
+    assert tables["irfs"].loc[("e_gap", 1), ["gap", "inflation", "rate"]].tolist() == pytest.approx(
+        [2.9047, 0.0780, 0.1792], abs=6e-5
+    )
+
+
+def test_two_sector_runs_on_its_data_with_a_report(tmp_path):
+    results = dsgelang.run(MODFILES / "two_sector.mod", output=tmp_path)
+    assert results[0].tables["likeliest_large_shocks"]["probability_of_any"].iloc[-2] > 0.999
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert all(f"<h3>{title}</h3>" in report for title in ("Large shocks", "Contributions", "Counterfactual paths"))
+
+
+def test_natural_rate_runs_on_its_data():
+    step = dsgelang.run(MODFILES / "natural_rate.mod", options={"estimation.mh_replic": 0})[0]
+    raw, unscaled = (
+        step.tables[name]["e_gap"].droplevel("period")["2020Q2"]
+        for name in ("smoothed_shocks", "smoothed_shocks_unscaled")
+    )
+    assert np.abs(raw) > 4 > np.abs(unscaled)
