@@ -12,7 +12,9 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 def test_two_sector_steady_state_and_impacts():
     model = dsgelang.load(MODFILES / "two_sector.mod")
     logs, tables = model.steady_state(), model.solve(order=1).tables
-    steady_state = {name.removeprefix("log_"): np.exp(value) if name.startswith("log_") else value for name, value in logs.items()}
+    steady_state = {
+        name.removeprefix("log_"): np.exp(value) if name.startswith("log_") else value for name, value in logs.items()
+    }
     expected = {"j": 0.07141, "phi1": 0.64284, "phi2": 1.89518, "y1": 3.25084, "Rfree": 1.009858}
     assert {name: steady_state[name] for name in expected} == pytest.approx(expected, abs=6e-6)
     assert steady_state["invest"] / steady_state["gdp"] == pytest.approx(0.223, abs=5e-4)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsgelang.analysis.counterfactuals import History, Scenario, contributions, history_from, rerun
-from dsgelang.commands.likelihood import Fit, check_likelihood, smooth_at
+from dsgelang.commands.likelihood import Fit, check_likelihood, smooth_at, warn_of_negative_squares
 from dsgelang.commands.options import Option, names, number, row_or_date
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.shock_blocks import GROUP_OPTION, groups_of
@@ -76,6 +76,7 @@ def _counterfactual(session: Session, call: Call) -> None:
     fit = fit_to_explain(session, call)
     first, stop = _window(call, fit)
     space, smoothed = smooth_at(session, fit, fit.values, periods=stop)
+    warn_of_negative_squares(session, fit, space, smoothed)
     session.note(
         f"Shocks are estimated with data to {fit.sample.name_of(stop - 1)}, "
         f"and changed from {fit.sample.name_of(first)}."

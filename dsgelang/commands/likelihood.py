@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dsgelang.analysis.outliers import negative_squares
 from dsgelang.commands import solving, volatility
 from dsgelang.commands.calibration import Target
 from dsgelang.commands.filter_choice import FILTER_OPTIONS, check_filter, check_start, choose_method
@@ -179,6 +180,22 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target], defaul
 def _describe(method: Method) -> str:
     solution = f" at order 2{' with pruning' if method.pruning else ''}" if method.order == 2 else ""
     return FILTERS[method.filter].description + solution
+
+
+def warn_of_negative_squares(session: Session, fit: Fit, space: StateSpace, found: Smoothed) -> None:
+    if found.shock_terms is None:
+        return
+    flagged = negative_squares(space, found.shock_terms, fit.problem.observations.data[: len(found.log_densities)])
+    places = [f"{session.model.shocks[k]} in {fit.sample.name_of(t)}" for t, k in np.argwhere(flagged).tolist()]
+    if places:
+        cause = (
+            "the cubature filter fits the data by giving a negative square to "
+            f"{', '.join(places[:6])}{', and others' * (len(places) > 6)}"
+        )
+        remedy = (
+            "Those shocks are too large for it, so do not trust their signs or contributions. Compare with order=1."
+        )
+        session.warn(cause, remedy)
 
 
 def smooth_at(session: Session, fit: Fit, values: Array, periods: int | None = None) -> tuple[StateSpace, Smoothed]:

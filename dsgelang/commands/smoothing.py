@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.analysis.history import expected_path, shock_contributions
-from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, check_likelihood, join_to_data, smooth_at
+from dsgelang.commands.likelihood import (
+    LIKELIHOOD_OPTIONS,
+    Fit,
+    check_likelihood,
+    join_to_data,
+    smooth_at,
+    warn_of_negative_squares,
+)
 from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, text, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.shock_blocks import GROUP_OPTION, groups_of
@@ -82,6 +89,7 @@ def _add_likeliest_combinations(
 def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSpace, Smoothed]:
     model, index, chosen = session.model, fit.sample.index(), positions_of(session, call)
     space, smoothed = smooth_at(session, fit, fit.values)
+    warn_of_negative_squares(session, fit, space, smoothed)
     session.add_table("data", table(fit.problem.observations.data, {}, model.observables, index))
     for name, (values, columns, _) in estimated_paths(session, call, space, smoothed).items():
         session.add_table(name, table(values, {}, columns, index))

@@ -14,7 +14,7 @@ ROUNDS = 7
 def time_in_dynare(model: Path, setup: str, statement: str, repeats: int) -> tuple[float, float]:
     """Run the model file and `setup`, then time `statement`, which must set `value`. Returns seconds and that value."""
     script = f"""
-        dynare {model.stem} nolog nograph
+        try, dynare {model.stem} nolog nograph; end  % at order 2 it fails in printing, with everything set up
         {setup}
         seconds = zeros({ROUNDS}, 1);
         for round = 1:{ROUNDS}, tic; for k = 1:{repeats}, {statement} end; seconds(round) = toc / {repeats}; end

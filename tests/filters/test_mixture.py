@@ -260,3 +260,13 @@ def test_a_second_order_likelihood_refuses_what_needs_a_linear_one(write, tmp_pa
     text = BROCK_MIRMAN + "varobs c; calib_smoother(datafile=data, order=2{});"
     assert "Use counterfactual" in str(error_of(write(text.format("") + "shock_decomposition;")))
     assert "first-order" in str(error_of(write(text.format(", filter_algorithm=kalman"))))
+
+
+def test_a_negative_square_is_pointed_out(write):
+    """No shock makes e + e^2 as low as -8."""
+    model = dsgelang.load(
+        write("var y; varexo e u; model; y = e + e^2 + u; end; varobs y; shocks; var e = 1; var u = 0.01; end;")
+    )
+    with pytest.warns(UserWarning, match="negative square to e in row 40\n"):
+        model.filter(pd.DataFrame({"y": [1.0] * 39 + [-8.0]}), order=2)
+    assert not model.filter(pd.DataFrame({"y": [1.0] * 39 + [8.0]}), order=2).warnings

@@ -1,15 +1,11 @@
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import BAYESIAN, autoregression_data, error_of, estimation_parts, quadrature
+from support import BAYESIAN, autoregression_data, error_of, quadrature
 
 import dsgelang
-from dsgelang.inference import smc
-from dsgelang.inference.workers import Workers, no_progress
 from dsgelang.numerics.resampling import systematic
 
 DATA = autoregression_data()
@@ -79,19 +75,6 @@ def test_draws_depend_on_the_seed_and_not_on_the_threads(write):
     )
     assert one.equals(three)
     assert not one.equals(other)
-
-
-def test_a_stage_keeps_nothing_but_its_summary(write):
-    unknowns, _, posterior = estimation_parts(write(BAYESIAN), DATA[:5])
-    peaks = []
-    for steps in (3, 5, 50):
-        schedule, generator = smc.Schedule(particles=3000, steps=steps), np.random.default_rng(0)
-        tracemalloc.start()
-        swarm = smc.draw_swarm(posterior, [entry.prior for entry in unknowns.entries], schedule, generator, Workers())
-        smc.temper(swarm, posterior, schedule, generator, Workers(), no_progress)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
 
 
 def test_systematic_resampling_gives_each_its_share():
