@@ -44,3 +44,26 @@ def test_natural_rate_runs_on_its_data():
         for name in ("smoothed_shocks", "smoothed_shocks_unscaled")
     )
     assert np.abs(raw) > 4 > np.abs(unscaled)
+
+
+def test_inflation_target_steady_state_impacts_and_shares():
+    model = dsgelang.load(MODFILES / "inflation_target.mod")
+    assert np.exp(model.steady_state()[["lambda", "k1"]]).tolist() == pytest.approx([8.048, 1.5572], abs=6e-5)
+    tables = model.solve(order=1, conditional_variance_decomposition=[1, 12]).tables
+    impacts = tables["irfs"]["inflation"].xs(1, level="period") / 4
+    assert impacts[["e_target", "e_i"]].tolist() == pytest.approx([0.3814, -0.1664], abs=6e-5)
+    shares = tables["conditional_variance_decomposition"].loc[(12, "rate"), ["e_target", "e_i"]]
+    assert shares.tolist() == pytest.approx([81.0, 17.1], abs=0.06)
+
+
+def test_random_walk_target_is_the_limit_of_a_persistent_one():
+    path = MODFILES / "inflation_target.mod"
+    # The second rule has the target in its intercept too, so a move in it counts psi_pi - 1 times and not psi_pi.
+    levels = (
+        dsgelang.load(path)
+        .solve({"iota": 1, "rho_target": 1, "stderr e_target": 0.0014 * 0.8 / 1.8}, order=1)
+        .tables["irfs"]
+    )
+    changes = dsgelang.load(path, defines={"RULE": 2}).solve(order=1).tables["irfs"]
+    assert np.allclose(changes["inflation_change"].groupby("shock").cumsum(), levels["inflation"])
+    assert np.allclose(changes["output"], levels["output"])

@@ -76,14 +76,12 @@ def pruned_responses(rule: DecisionRule, impulses: Array, periods: int) -> Array
     return simulate_pruned(replace(rule, risk=np.zeros(len(rule.steady_state))), shocks)
 
 
-def average_responses(rule: DecisionRule, impulses: Array, background: Array, burn_in: int) -> Array:
-    """(periods, k, n): the mean effect of adding each impulse to shocks (burn_in + periods, replications, e)."""
-    baseline = simulate(rule, background)
-    state = baseline[burn_in - 1][:, rule.states] if burn_in else None
-    responses = np.empty((len(baseline) - burn_in, len(impulses), len(rule.steady_state)))
+def average_responses(rule: DecisionRule, state: Array | None, impulses: Array, shocks: Array) -> Array:
+    """(periods, k, n): the mean effect of adding each impulse to the first of the shocks (periods, replications, e)."""
+    baseline, responses = simulate(rule, shocks, state), np.empty((len(shocks), len(impulses), len(rule.steady_state)))
     for k, impulse in enumerate(impulses):
-        shocks = background[burn_in:].copy()
-        shocks[0] += impulse
+        moved = shocks.copy()
+        moved[0] += impulse
         with np.errstate(invalid="ignore"):
-            responses[:, k] = (simulate(rule, shocks, state) - baseline[burn_in:]).mean(axis=1)
+            responses[:, k] = (simulate(rule, moved, state) - baseline).mean(axis=1)
     return responses

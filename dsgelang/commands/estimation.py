@@ -24,6 +24,7 @@ from dsgelang.filters.state_space import Smoothed
 from dsgelang.inference.curvature import Covariance
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.prior_table import log_prior
+from dsgelang.inference.problem import Problem
 from dsgelang.inference.workers import threads
 from dsgelang.model.expressions import PARAMETER, leaves
 from dsgelang.numerics.matrices import Array
@@ -76,18 +77,26 @@ def start_estimation(session: Session, call: Call) -> tuple[Unknowns, Fit]:
     return unknowns, fit
 
 
-def posterior_of(session: Session, unknowns: Unknowns, fit: Fit) -> Posterior:
-    """Checked at the start against the plain filter, which shares no code with it."""
-    expected = log_likelihood_of(fit, smooth_at(session, fit, unknowns.start)[1]) + log_prior(
-        unknowns.prior, unknowns.start
-    )
+def _compile(session: Session, unknowns: Unknowns, problem: Problem) -> tuple[Posterior, float]:
+    """And its height at the start."""
     with session.reporter.progress("Loading the compiled model, or compiling it the first time"):
         from dsgelang.inference.compiled.posterior import compiled_posterior  # imports Numba
 
-        posterior = compiled_posterior(fit.problem, unknowns.prior)
-        found = posterior(unknowns.start)[0]
-    if not np.isfinite(found):
+        posterior = compiled_posterior(problem, unknowns.prior)
+        height = posterior(unknowns.start)[0]
+    if not np.isfinite(height):
         raise fault("the likelihood is not finite at the starting values", "Rescale the variables, or start elsewhere.")
+    return posterior, height
+
+
+def posterior_of(session: Session, unknowns: Unknowns, fit: Fit) -> Posterior:
+    """Unless it is noisy, it is checked at the start against the plain filter, which shares no code with it."""
+    if fit.problem.method.is_noisy:
+        return _compile(session, unknowns, fit.problem)[0]
+    expected = log_likelihood_of(fit, smooth_at(session, fit, unknowns.start)[1]) + log_prior(
+        unknowns.prior, unknowns.start
+    )
+    posterior, found = _compile(session, unknowns, fit.problem)
     if abs(found - expected) > 1e-3 + 1e-6 * abs(expected):
         cause = f"rounding errors matter here: two methods give log posteriors of {found:.6f} and {expected:.6f}"
         session.warn(cause, "Rescale the variables to similar sizes, or add small measurement errors.")
@@ -99,10 +108,12 @@ def _record_height(session: Session, unknowns: Unknowns, log_likelihood: float, 
     session.add_values(log_likelihood=log_likelihood, **posterior)
 
 
-def _settle_mode(estimation: mode_search.Estimation, start: Array, needs_curvature: bool) -> Covariance | None:
+def _settle_mode(
+    estimation: mode_search.Estimation, start: Array, needs_curvature: bool, samples: bool
+) -> Covariance | None:
     """Search if the file asks for it, and leave the mode in the fit."""
-    session, call, unknowns, fit, posterior, _ = estimation
-    mode = fit.values = mode_search.search_mode(estimation, start) if call["mode_compute"] else unknowns.start
+    session, call, unknowns, fit, posterior = estimation[:5]
+    mode = fit.values = mode_search.search_mode(estimation, start, samples) if call["mode_compute"] else unknowns.start
     _record_height(session, unknowns, float(posterior.evaluate(mode[None]).log_likelihoods[0]), mode)
     hessian, covariance = None if call["mode_compute"] else unknowns.hessian, None
     if needs_curvature:
@@ -127,15 +138,15 @@ def _settle_mode(estimation: mode_search.Estimation, start: Array, needs_curvatu
 
 def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Array | None:
     """Leaves the estimate in the fit. Returns the draws (N, k), if any."""
-    session, call, unknowns, fit, posterior, _ = estimation
+    session, call, unknowns, fit, posterior = estimation[:5]
     if samples and call["posterior_sampling_method"] == _SMC:
         chains, best = smc.run_smc(estimation)
         session.save()
-        _settle_mode(estimation, best, needs_curvature=False)
+        _settle_mode(estimation, best, needs_curvature=False, samples=True)
     else:
         jumps_by_hessian = samples and call["mcmc_jumping_covariance"] == "hessian"
         covariance = _settle_mode(
-            estimation, unknowns.start, jumps_by_hessian or (call["cova_compute"] and call["mode_compute"])
+            estimation, unknowns.start, jumps_by_hessian or (call["cova_compute"] and call["mode_compute"]), samples
         )
         if not samples:
             return None
@@ -153,7 +164,7 @@ def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Arr
 
 def _warn_of_outliers(session: Session, fit: Fit, smoothed: Smoothed) -> None:
     periods = outlying_periods(smoothed.surprises)
-    if len(periods) and smoothed.large_shocks is None:
+    if len(periods) and not len(fit.problem.volatility.large):
         worst = periods[np.argsort(-np.nanmax(np.abs(smoothed.surprises[periods]), axis=1))[:_MOST_NAMED]]
         names = ", ".join(map(fit.sample.name_of, np.sort(worst).tolist())) + (
             " and others" if len(periods) > len(worst) else ""
@@ -213,12 +224,14 @@ def _estimation(session: Session, call: Call) -> None:
     if only_evaluates:
         fit.estimates["posterior_mode" if unknowns.is_bayesian else "mle_mode"] = unknowns.start
     else:
-        posterior = posterior_of(session, unknowns, fit)
+        posterior = guide = posterior_of(session, unknowns, fit)
+        if posterior.is_noisy:
+            guide = posterior_of(session, unknowns, replace(fit, problem=fit.problem.linearised()))
         with threads(session.jobs) as workers:
             draws = _search_and_sample(
-                mode_search.Estimation(session, call, unknowns, fit, posterior, workers), samples
+                mode_search.Estimation(session, call, unknowns, fit, posterior, workers, guide), samples
             )
-    session.fit = fit
+    session.fit, fit.draws = fit, draws
     for target, value in zip(fit.targets, fit.values, strict=True):
         session.calibration.set(target, value)
     space, smoothed = add_smoothed_tables(session, call, fit)

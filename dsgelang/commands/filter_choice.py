@@ -4,12 +4,17 @@ from dsgelang.commands.options import Option, Treatment, Words, choice, flag, in
 from dsgelang.commands.session import Call, Session
 from dsgelang.errors import fault, unsupported
 from dsgelang.filters.registry import FILTERS
-from dsgelang.filters.state_space import MixtureSettings, Start
-from dsgelang.filters.volatility import MOST_ENUMERATED_SHOCKS, Combinations
+from dsgelang.filters.settings import FilterSettings, MixtureSettings, ParticleSettings, Proposal
+from dsgelang.filters.state_space import Start
+from dsgelang.filters.volatility import MOST_ENUMERATED_SHOCKS, can_enumerate
 from dsgelang.inference.problem import Method
+from dsgelang.numerics.matrices import Array, lower_factor
+from dsgelang.numerics.resampling import Resampling
 
 _RUN_AS_CUBATURE = ("nlkf", "gf")  # Dynare's two Gaussian filters
-_PLANNED = ("sis", "apf", "cpf", "acopf", "copf", "gmf", "pkf", "inversion")
+_REFUSED = ("gmf", "pkf", "inversion")
+_THRESHOLDS = {"systematic": 2.0, "none": 0.0}  # Dynare's names for resampling always and never
+_WITHOUT_CORRECTION = "amisanotristani"
 _DEFAULTS = MixtureSettings()
 
 
@@ -25,7 +30,7 @@ FILTER_OPTIONS = (
     Option("order", integer(1, 10), lasting=False),
     Option("pruning", flag, False),
     Option("solution", choice("perturbation")),
-    Option("filter_algorithm", choice(*FILTERS, *_RUN_AS_CUBATURE, *_PLANNED)),
+    Option("filter_algorithm", choice(*FILTERS, *_RUN_AS_CUBATURE, *_REFUSED)),
     Option("mixture_components", integer(1, 10_000), _DEFAULTS.components),
     Option("mixture_min_weight", number(0, 1), _DEFAULTS.min_weight),
     Option("mixture_split_threshold", number(0, 1), _DEFAULTS.split_threshold),
@@ -34,26 +39,64 @@ FILTER_OPTIONS = (
     Option("distribution_approximation", choice("cubature")),
     Option("nonlinear_filter_initialization", _first_order_start),
     *treated(Treatment.COSMETIC, "heteroskedastic_filter"),  # declaring the block turns it on
-    *treated(
-        Treatment.REFUSED,
-        "number_of_particles resampling resampling_threshold resampling_method cpf_weights particle_filter_options",
-    ),
+    Option("number_of_particles", integer(2, 10**8), ParticleSettings().particles),
+    Option("resampling", choice("generic", *_THRESHOLDS), "systematic"),
+    Option("resampling_threshold", number(0, 1), 0.5),
+    Option("resampling_method", choice("kitagawa", *(method.name.lower() for method in Resampling)), "kitagawa"),
+    Option("cpf_weights", choice("murrayjonesparslow", _WITHOUT_CORRECTION), "murrayjonesparslow"),
+    *treated(Treatment.REFUSED, "particle_filter_options"),
 )
 
 
 def check_filter(session: Session, call: Call) -> None:
     """What can be told without solving the model."""
     name, mixture = call["filter_algorithm"], session.calibration.large_shocks
-    if name in _PLANNED:
+    if name in _REFUSED:
         raise unsupported(f"filter_algorithm={name}", remedy=f"Use one of {', '.join(FILTERS)}.")
-    enumerates = mixture and name in (None, "mmckf") and mixture.combinations != Combinations.TOGETHER
-    if mixture and enumerates and (count := len(mixture.scales)) > MOST_ENUMERATED_SHOCKS:
+    if mixture and name in (None, "mmckf") and not can_enumerate(mixture.combinations, count := len(mixture.scales)):
         cause = f"{count} large shocks make {2**count:,} combinations, too many for the mixture filter to enumerate"
         remedy = (
             f"List at most {MOST_ENUMERATED_SHOCKS} shocks, write large_shocks(combinations=together), "
-            "or give the shocks dated scales in heteroskedastic_shocks."
+            "use filter_algorithm=acopf, or give the shocks dated scales in heteroskedastic_shocks."
         )
         raise fault(cause, remedy, mixture.location)
+
+
+def _particle_settings(session: Session, call: Call, name: str) -> ParticleSettings:
+    if (proposal := FILTERS[name].proposal) is None:
+        return ParticleSettings()
+    if proposal == Proposal.AUXILIARY and call["resampling"] != "systematic":
+        raise fault("the auxiliary filter resamples in every period", "Remove the option resampling.")
+    return ParticleSettings(
+        proposal.value,
+        call["number_of_particles"],
+        call["cpf_weights"] != _WITHOUT_CORRECTION,
+        Resampling[call["resampling_method"].replace("kitagawa", "systematic").upper()].value,
+        _THRESHOLDS.get(call["resampling"], call["resampling_threshold"]),
+        int(session.generator().integers(2**63)),
+    )
+
+
+def check_errors(session: Session, method: Method, error_covariance: Array) -> None:
+    """A weight that is the measurement errors' density needs them all."""
+    particles = method.settings.particles
+    weighs_by_errors = particles.proposal < Proposal.CONDITIONAL or (particles.corrected and method.order == 2)
+    exact = [
+        name
+        for name, root in zip(session.model.observables, lower_factor(error_covariance).diagonal(), strict=True)
+        if not root
+    ]
+    if method.is_noisy and weighs_by_errors and exact:
+        way_out = (
+            "filter_algorithm=copf"
+            if method.order == 1
+            else f"filter_algorithm=cpf with cpf_weights={_WITHOUT_CORRECTION}"
+        )
+        cause = (
+            f"filter_algorithm={method.filter} needs a measurement error for each observable, "
+            f"and there is none for {', '.join(exact)}"
+        )
+        raise fault(cause, f"Add them in the shocks block, or use {way_out}.")
 
 
 def choose_method(session: Session, call: Call, default_order: int) -> Method:
@@ -65,7 +108,9 @@ def choose_method(session: Session, call: Call, default_order: int) -> Method:
         session.note(f"filter_algorithm={name} runs as ckf.")
     name = "ckf" if name in _RUN_AS_CUBATURE else name or ("mmckf" if mixture else "ckf" if order == 2 else "kalman")
     if order > FILTERS[name].highest_order:
-        raise fault(f"filter_algorithm={name} needs a first-order solution", "Use order=1, or filter_algorithm=ckf.")
+        raise fault(
+            f"filter_algorithm={name} needs a first-order solution", "Use order=1, or filter_algorithm=ckf or cpf."
+        )
     if order > 1 and call["loglinear"]:
         raise fault("loglinear needs a first-order solution", "Use order=1, or write the variables in logs.")
     if mixture and not FILTERS[name].takes_large_shocks:
@@ -76,7 +121,9 @@ def choose_method(session: Session, call: Call, default_order: int) -> Method:
         call["mixture_split_threshold"],
         call["mixture_likelihood"] == "gaussian",
     )
-    return Method(name, order, call["pruning"] and order == 2, settings)
+    return Method(
+        name, order, call["pruning"] and order == 2, FilterSettings(settings, _particle_settings(session, call, name))
+    )
 
 
 def check_start(method: Method, start: Start, unit_roots: int) -> None:
@@ -84,6 +131,11 @@ def check_start(method: Method, start: Start, unit_roots: int) -> None:
         raise fault(
             f"a second-order filter needs a stationary model, and this one has {unit_roots} unit roots",
             "Use order=1, or detrend the model.",
+        )
+    if method.is_noisy and (unit_roots or start != Start.STATIONARY):
+        raise fault(
+            "a particle filter starts from the stationary distribution",
+            "Detrend the model, and remove lik_init and diffuse_filter.",
         )
     if method.filter != "kalman" and start not in (Start.STATIONARY, Start.DIFFUSE):
         raise fault(f"lik_init={start.value} is for the Kalman filter only", "Remove lik_init.")

@@ -8,7 +8,7 @@ import numpy as np
 from dsgelang.analysis.outliers import negative_squares
 from dsgelang.commands import solving, volatility
 from dsgelang.commands.calibration import Target
-from dsgelang.commands.filter_choice import FILTER_OPTIONS, check_filter, check_start, choose_method
+from dsgelang.commands.filter_choice import FILTER_OPTIONS, check_errors, check_filter, check_start, choose_method
 from dsgelang.commands.options import Option, Treatment, flag, integer, row_or_date, text, treated
 from dsgelang.commands.session import Call, Session
 from dsgelang.data.files import DATA_SUFFIXES, find_file, read_series, series_from_frame
@@ -67,6 +67,7 @@ class Fit:
     values: Array  # the estimate in force
     estimates: dict[str, Array] = field(default_factory=dict)  # by the names that parameter_set takes
     mode: SavedMode | None = None
+    draws: Array | None = None  # (N, k) from the posterior
 
 
 def load_sample(session: Session, call: Call) -> Sample:
@@ -96,7 +97,7 @@ def check_likelihood(session: Session, call: Call) -> None:
     )
 
 
-def _placement(session: Session, targets: Sequence[Target]) -> Placement:
+def placement_of(session: Session, targets: Sequence[Target]) -> Placement:
     model = session.model
     noisy = model.shocks + model.observables
     solving.covariance_of(session, noisy)
@@ -150,13 +151,14 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target], defaul
     ):
         session.warn(f"there is no value at all for {', '.join(empty)} in this sample", "The filter goes on without.")
     values = np.array([session.calibration.get(target) for target in targets], dtype=float)
-    placement = _placement(session, targets)
+    placement = placement_of(session, targets)
     point = solving.steady_state(session)
     criterion = call["qz_criterium"] or DEFAULT_CRITERION
     rule = solving.decision_rule(session, point, criterion, method.order)
     unit_roots = split_unit_roots(rule.transition)[0].shape[1]
     start = _start(call, unit_roots)
     check_start(method, start, unit_roots)
+    check_errors(session, method, solving.covariance_of(session, session.model.observables))
     dated = session.calibration.dated_scales
     mixture = session.calibration.large_shocks if FILTERS[method.filter].takes_large_shocks else None
     volatility.require_valid(session, point, dated, mixture)
@@ -179,11 +181,12 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target], defaul
 
 def _describe(method: Method) -> str:
     solution = f" at order 2{' with pruning' if method.pruning else ''}" if method.order == 2 else ""
-    return FILTERS[method.filter].description + solution
+    particles = f" ({method.settings.particles.particles:,} particles)" if method.is_noisy else ""
+    return FILTERS[method.filter].description + particles + solution
 
 
 def warn_of_negative_squares(session: Session, fit: Fit, space: StateSpace, found: Smoothed) -> None:
-    if found.shock_terms is None:
+    if found.shock_terms is None or found.swarm:
         return
     flagged = negative_squares(space, found.shock_terms, fit.problem.observations.data[: len(found.log_densities)])
     places = [f"{session.model.shocks[k]} in {fit.sample.name_of(t)}" for t, k in np.argwhere(flagged).tolist()]

@@ -5,14 +5,17 @@ import math
 import numpy as np
 
 from dsgelang.commands.mode_search import Estimation
-from dsgelang.commands.options import Option, Treatment, Words, integer, number, text, treated
+from dsgelang.commands.options import Option, Treatment, Words, flag, integer, number, text, treated
 from dsgelang.commands.posterior_tables import add_posterior_tables
+from dsgelang.commands.swarm_health import advise_on_particles
 from dsgelang.commands.tables import table
 from dsgelang.data.files import find_file, read_matlab_file
 from dsgelang.errors import fault
 from dsgelang.inference import metropolis
+from dsgelang.inference.coordinates import Unbounded
 from dsgelang.inference.curvature import Covariance
 from dsgelang.inference.evidence import harmonic_means
+from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.summaries import chain_diagnostics
 from dsgelang.numerics.matrices import Array
 from dsgelang.output.draws import draws_tree
@@ -36,6 +39,7 @@ METROPOLIS_OPTIONS = (
     Option("mh_tune_guess", number(0, ends=False)),
     Option("mh_init_scale", number(0)),
     Option("mh_init_scale_factor", number(0), 2.0),
+    Option("mh_transform", flag, False),
     Option("mcmc_jumping_covariance", text, "hessian"),
     *treated(Treatment.COSMETIC, "nodiagnostic no_posterior_kernel_density brooks_gelman_plotrows"),
     *treated(Treatment.NOT_PRODUCED, "taper_steps geweke_interval raftery_lewis_diagnostics raftery_lewis_qrs"),
@@ -66,27 +70,58 @@ def chosen_covariance(estimation: Estimation) -> Covariance:
 
 
 def _prepare_chains(
-    estimation: Estimation, centre: Array, covariance: Covariance
+    estimation: Estimation, guide: Posterior, centre: Array, covariance: Covariance
 ) -> tuple[list[metropolis.Chain], Array, float]:
     """The chains, the factor of their jumps, and its scale. That is tuned unless the file sets it."""
-    session, call, unknowns, _, posterior, workers = estimation
+    session, call, unknowns, _, posterior, workers, _ = estimation
     own_scales = np.array([entry.jump_scale for entry in unknowns.entries])
     tune = call["mh_tune_jscale"] is not None or (call["mh_jscale"] is None and np.isnan(own_scales).all())
     scale = (call["mh_tune_guess"] or 2.38 / math.sqrt(len(centre))) if tune else call["mh_jscale"] or _DYNARE_SCALE
     factor = np.linalg.cholesky(covariance.matrix)
     scatter = call["mh_init_scale_factor"] * scale if call["mh_init_scale"] is None else call["mh_init_scale"]
-    chains = metropolis.start_chains(posterior, centre, scatter * factor, session.generator().spawn(call["mh_nblocks"]))
+    chains = metropolis.start_chains(guide, centre, scatter * factor, session.generator().spawn(call["mh_nblocks"]))
+    if (tune and covariance.repaired.any()) or (posterior.is_noisy and call["mcmc_jumping_covariance"] == "hessian"):
+        title = f"Learning a proposal from pilot draws{' of the linearised model' * posterior.is_noisy}"
+        with session.reporter.progress(title) as progress:
+            factor = np.linalg.cholesky(
+                metropolis.learn_covariance(guide, chains, covariance.matrix, workers, progress)
+            )
     if not tune:
         return chains, np.where(np.isnan(own_scales), scale, own_scales)[:, None] * factor, scale
-    if covariance.repaired.any():
-        with session.reporter.progress("Learning a proposal from pilot draws") as progress:
-            factor = np.linalg.cholesky(
-                metropolis.learn_covariance(posterior, chains, covariance.matrix, workers, progress)
-            )
     with session.reporter.progress("Tuning the proposal") as progress:
         target = call["mh_tune_jscale"] or _DEFAULT_ACCEPTANCE
-        scale = metropolis.tune_scale(posterior, chains, factor, scale, target, workers, progress)
+        scale = metropolis.tune_scale(guide, chains, factor, scale, target, workers, progress)
     return chains, scale * factor, scale
+
+
+def _draw(estimation: Estimation, centre: Array, covariance: Covariance) -> tuple[metropolis.Draws, float]:
+    """The draws of the parameters, whichever coordinates the chains walk in, and the scale of their jumps."""
+    session, call, unknowns, fit, posterior, workers, guide = estimation
+    target, coordinates = posterior, Unbounded(posterior.prior.lower, posterior.prior.upper, unknowns.spreads)
+    if call["mh_transform"]:
+        centre = coordinates.from_values(centre)
+        widths = np.maximum(
+            np.abs(coordinates.slopes(coordinates.to_values(centre))), np.sqrt(covariance.matrix.diagonal())
+        )
+        covariance = covariance._replace(matrix=covariance.matrix / np.outer(widths, widths))
+        target, guide = coordinates.posterior_of_points(posterior), coordinates.posterior_of_points(guide)
+    chains, factor, scale = _prepare_chains(estimation, guide, centre, covariance)
+    if posterior.is_noisy:
+        typical = coordinates.to_values(chains[0].values) if call["mh_transform"] else chains[0].values
+        advise_on_particles(session, fit, posterior, typical, workers)
+        chains = [metropolis.start_chains(target, chain.values, factor, [chain.generator])[0] for chain in chains]
+    length, warmup = call["mh_replic"], int(call["mh_drop"] * call["mh_replic"])
+    name = "particle" if posterior.is_noisy else "random-walk"
+    session.note(
+        f"Sampler: {name} Metropolis, {len(chains)} x {length:,} draws at scale {scale:.3g}, "
+        f"the first {warmup:,} dropped."
+    )
+    with session.reporter.progress("Sampling") as progress:
+        draws = metropolis.run_chains(target, chains, factor, length, workers, progress)
+    if call["mh_transform"]:
+        heights = draws.log_posteriors - coordinates.log_jacobian(draws.values)
+        draws = draws._replace(values=coordinates.to_values(draws.values), log_posteriors=heights)
+    return draws, scale
 
 
 def _add_chain_tables(estimation: Estimation, draws: metropolis.Draws, warmup: int) -> None:
@@ -94,9 +129,8 @@ def _add_chain_tables(estimation: Estimation, draws: metropolis.Draws, warmup: i
     rates, numbers = draws.accepted.mean(axis=1), range(1, chains + 1)
     session.add_table("chains", table(rates, {"chain": numbers}, ["acceptance"]), show=True)
     if not 0.1 < rates.min() <= rates.max() < 0.7:
-        session.warn(
-            f"the chains accept {rates.mean():.0%} of their proposals", "Remove mh_jscale, and the scale is tuned."
-        )
+        remedy = "Use more particles." if estimation.posterior.is_noisy else "Remove mh_jscale, and the scale is tuned."
+        session.warn(f"the chains accept {rates.mean():.0%} of their proposals", remedy)
     shown = np.arange(warmup, length, math.ceil((length - warmup) / _TRACE_POINTS))
     traces = np.concatenate([draws.log_posteriors[:, shown, None], draws.values[:, shown]], axis=2)
     session.add_table(
@@ -106,15 +140,9 @@ def _add_chain_tables(estimation: Estimation, draws: metropolis.Draws, warmup: i
 
 def run_metropolis(estimation: Estimation, centre: Array, covariance: Covariance) -> Array:
     """Returns the draws after the burn-in, as (chains, draws, k)."""
-    session, call, unknowns, _, posterior, workers = estimation
-    chains, factor, scale = _prepare_chains(estimation, centre, covariance)
-    length, warmup = call["mh_replic"], int(call["mh_drop"] * call["mh_replic"])
-    session.note(
-        f"Sampler: random-walk Metropolis, {len(chains)} x {length:,} draws at scale {scale:.3g}, "
-        f"the first {warmup:,} dropped."
-    )
-    with session.reporter.progress("Sampling") as progress:
-        draws = metropolis.run_chains(posterior, chains, factor, length, workers, progress)
+    session, call, unknowns, _, _, workers, guide = estimation
+    draws, scale = _draw(estimation, centre, covariance)
+    warmup = int(call["mh_drop"] * call["mh_replic"])
     session.step.draws = draws_tree(
         unknowns.labels, draws.values, {"lp": draws.log_posteriors, "accepted": draws.accepted}, warmup
     )
@@ -128,7 +156,7 @@ def run_metropolis(estimation: Estimation, centre: Array, covariance: Covariance
     if doubtful := ", ".join(np.compress(~((r_hat < _POOR_R_HAT) & (ess > _POOR_SAMPLE_SIZE)), unknowns.labels)):
         cause = f"R-hat is above {_POOR_R_HAT}, or the effective sample under {_POOR_SAMPLE_SIZE}, for {doubtful}"
         session.warn(cause, "The chains have not converged: raise mh_replic, and look at the traces in the report.")
-    evidence = harmonic_means(posterior, kept.reshape(heights.size, -1), heights.ravel(), session.generator(), workers)
+    evidence = harmonic_means(guide, kept.reshape(heights.size, -1), heights.ravel(), session.generator(), workers)
     session.add_values(log_marginal_likelihood=float(evidence.mean()) if len(evidence) else math.nan)
     if not len(evidence) or np.ptp(evidence) > 1:
         session.warn("the harmonic mean estimate of the marginal likelihood is not stable", "Raise mh_replic.")

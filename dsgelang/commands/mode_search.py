@@ -12,7 +12,7 @@ from dsgelang.commands.unknowns import Unknowns
 from dsgelang.errors import fault, unsupported
 from dsgelang.inference.curvature import Covariance, invert_hessian, numerical_hessian
 from dsgelang.inference.evidence import laplace
-from dsgelang.inference.mode import METHODS, Search, find_mode
+from dsgelang.inference.mode import METHODS, Search, find_mode, find_noisy_mode
 from dsgelang.inference.optimisers import Effort
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.workers import Workers
@@ -54,6 +54,7 @@ class Estimation(NamedTuple):
     fit: Fit
     posterior: Posterior
     workers: Workers
+    guide: Posterior  # smooth: the posterior itself, or the linearised model's if that is noisy
 
 
 def _effort(session: Session, settings: dict[str, str]) -> Effort:
@@ -67,19 +68,24 @@ def _effort(session: Session, settings: dict[str, str]) -> Effort:
     return Effort(iterations, tolerance)
 
 
-def search_mode(estimation: Estimation, start: Array) -> Array:
-    session, call, unknowns, _, posterior, workers = estimation
+def search_mode(estimation: Estimation, start: Array, only_to_start_chains: bool) -> Array:
+    session, call, unknowns, _, posterior, workers, guide = estimation
     if session.restrictions:
         raise unsupported(f"estimation under {session.restrictions[0].name}", session.restrictions[0].location)
     search = Search(METHODS[call["mode_compute"]], _effort(session, call["optim"]), unknowns.spreads)
-    session.note(f"Optimiser for mode_compute={call['mode_compute']}: {search.method.description}.")
+    where = ", on the linearised model, as the particle likelihood is noisy" if posterior.is_noisy else ""
+    session.note(f"Optimiser for mode_compute={call['mode_compute']}: {search.method.description}{where}.")
     with session.reporter.progress("Searching for the mode") as progress:
-        mode = find_mode(posterior, start, search, session.generator(), workers, progress)
+        mode = find_mode(guide, start, search, session.generator(), workers, progress)
     if not mode.converged:
         session.warn(
             "the search for the mode stopped while still improving", "Raise MaxIter in optim, or try mode_compute=9."
         )
-    return mode.values
+    if only_to_start_chains or not posterior.is_noisy:
+        return mode.values
+    session.note("From there CMA-ES, which takes no derivatives, searches the particle likelihood.")
+    with session.reporter.progress("Searching the particle likelihood"):
+        return find_noisy_mode(posterior, mode.values, search, session.generator(), workers)
 
 
 def _listed(unknowns: Unknowns, mask: Array) -> str:
@@ -88,7 +94,7 @@ def _listed(unknowns: Unknowns, mask: Array) -> str:
 
 def curvature_at(estimation: Estimation, mode: Array, hessian: Array | None) -> tuple[Array, Covariance]:
     """The Hessian, computed unless it is given, and its inverse. Records what follows from them."""
-    session, _, unknowns, _, posterior, workers = estimation
+    session, _, unknowns, _, target, workers, posterior = estimation
     on_edge = np.zeros(len(mode), dtype=bool)
     if hessian is None:
         hessian, on_edge = numerical_hessian(posterior, mode, unknowns.spreads, workers)
@@ -109,7 +115,9 @@ def curvature_at(estimation: Estimation, mode: Array, hessian: Array | None) -> 
     std = np.where(unreliable, np.nan, np.sqrt(covariance.matrix.diagonal()))
     session.add_table("mode", unknowns.frame(**unknowns.prior_columns(), mode=mode, std=std), show=True)
     session.add_table("mode_covariance", table(covariance.matrix, {"parameter": unknowns.labels}, unknowns.labels))
-    if unknowns.is_bayesian and not unreliable.any():
+    if target.is_noisy:
+        session.note("The standard errors are those of the linearised model.")
+    elif unknowns.is_bayesian and not unreliable.any():
         session.add_values(log_marginal_likelihood_laplace=laplace(posterior(mode)[0], covariance.matrix))
     return hessian, covariance._replace(repaired=unreliable)
 

@@ -53,6 +53,10 @@ def add_posterior_tables(estimation: Estimation, chains: Array, statuses: Array,
     )
     session.add_table("posterior", summary, show=True)
     add_densities(session, unknowns, draws)
+    add_rejections(session, statuses)
+
+
+def add_rejections(session: Session, statuses: Array) -> None:
     failed = {MEANINGS[status]: int(statuses[status]) for status in Status if status and statuses[status]}
     counts = pd.Series(failed, dtype=int).rename_axis("reason")
     session.add_table(

@@ -56,7 +56,7 @@ def read_call(session: Session, spec: CommandSpec, statement: tree.Command, data
     given = {}
     with problems.gathering():
         given = read_options(spec.name, spec.options, statement.options)
-    for word in statement.arguments if spec.computes else ():
+    for word in statement.arguments if spec.computes and spec.lists_variables else ():
         with problems.gathering():
             require_kind(session.model.symbols, word.text, ["var"], word.location)
     problems.raise_if_any()

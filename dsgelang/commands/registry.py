@@ -4,6 +4,9 @@ from dsgelang.commands import (
     counterfactual,
     estimated_params,
     estimation,
+    girf,
+    model_comparison,
+    prior_predictive,
     shock_blocks,
     smoothing,
     steady,
@@ -64,5 +67,8 @@ _SPECS = (
     *smoothing.COMMANDS,
     *counterfactual.COMMANDS,
     *estimation.COMMANDS,
+    *girf.COMMANDS,
+    *prior_predictive.COMMANDS,
+    *model_comparison.COMMANDS,
 )
 COMMANDS = {spec.name: spec for spec in _SPECS}

@@ -54,6 +54,7 @@ class CommandSpec:
     options: tuple[Option, ...] = ()
     computes: bool = False  # such a command makes a step, and `dsgelang check` calls `check` in place of `run`
     check: Handler | None = None
+    lists_variables: bool = True
 
 
 class Session:

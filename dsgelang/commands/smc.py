@@ -8,6 +8,7 @@ from dsgelang.commands.mode_search import Estimation
 from dsgelang.commands.options import Parser, integer, number
 from dsgelang.commands.posterior_tables import add_posterior_tables
 from dsgelang.commands.session import Call
+from dsgelang.commands.swarm_health import advise_on_particles
 from dsgelang.errors import fault, suggestion
 from dsgelang.inference import smc, summaries
 from dsgelang.numerics.matrices import Array
@@ -49,7 +50,7 @@ def read_schedule(call: Call) -> tuple[smc.Schedule, int]:
 
 
 def _one_run(estimation: Estimation, schedule: smc.Schedule, title: str) -> smc.Swarm:
-    session, _, unknowns, _, posterior, workers = estimation
+    session, _, unknowns, _, posterior, workers, _ = estimation
     generator, priors = session.generator(), [entry.prior for entry in unknowns.entries if entry.prior]
     with session.reporter.progress(title) as progress:
         progress(None, "drawing from the prior")
@@ -71,6 +72,7 @@ def run_smc(estimation: Estimation) -> tuple[Array, Array]:
     pace = f"effective size ratio {schedule.ess_ratio:g}" if schedule.ess_ratio else f"{schedule.steps} temperatures"
     session.note(f"Sampler: sequential Monte Carlo, {runs} x {schedule.particles:,} particles, {pace}.")
     swarms: list[smc.Swarm] = []
+    advise_on_particles(session, estimation.fit, estimation.posterior, unknowns.start, estimation.workers)
     for run in range(1, runs + 1):
         swarms.append(_one_run(estimation, schedule, "Sampling" if runs == 1 else f"Sampling, run {run} of {runs}"))
         values, heights = (

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.analysis.history import expected_path, shock_contributions
+from dsgelang.commands.calibration import Target
 from dsgelang.commands.likelihood import (
     LIKELIHOOD_OPTIONS,
     Fit,
@@ -18,6 +19,7 @@ from dsgelang.commands.options import Option, Treatment, choice, flag, horizons,
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.shock_blocks import GROUP_OPTION, groups_of
 from dsgelang.commands.steady import PRINT_OPTIONS
+from dsgelang.commands.swarm_health import add_swarm_tables
 from dsgelang.commands.tables import table
 from dsgelang.errors import fault
 from dsgelang.filters.state_space import LargeShockEstimates, Smoothed, StateSpace
@@ -67,6 +69,10 @@ def estimated_paths(
             by_shock = np.zeros((len(chances), len(model.shocks)))
             by_shock[:, space.large_shocks.shocks] = chances.clip(max=1)
             paths[name] = by_shock, model.shocks, "shock"
+    if space.large_shocks and found.swarm:
+        by_shock = np.zeros_like(found.updated.shocks)
+        by_shock[:, space.large_shocks.shocks] = found.swarm.large_probabilities
+        paths["large_shock_probabilities"] = by_shock, model.shocks, "shock"
     return paths
 
 
@@ -97,6 +103,8 @@ def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSp
         session.add_table("smoothed_measurement_errors", table(smoothed.smoothed.errors, {}, model.observables, index))
     if space.large_shocks and smoothed.large_shocks:
         _add_likeliest_combinations(session, call, index, space.large_shocks.shocks, smoothed.large_shocks)
+    if smoothed.swarm:
+        add_swarm_tables(session, fit, space, smoothed)
     session.add_table("log_densities", table(smoothed.log_densities, {}, ["log_density"], index))
     if steps := sorted({*call["filter_step_ahead"], *([1] if call["filtered_vars"] else [])}):
         ahead = expected_path(space.rule, smoothed.updated.variables[:, space.rule.states], max(steps))
@@ -114,7 +122,7 @@ def require_linear(fit: Fit, what: str, remedy: str) -> None:
         raise fault(f"{what} needs a first-order solution", remedy)
 
 
-def _fit_at_parameter_set(session: Session, call: Call, default_order: int) -> Fit:
+def _fit_at_parameter_set(session: Session, call: Call, default_order: int, targets: Sequence[Target] = ()) -> Fit:
     """As in Dynare, the chosen values stay in force for later commands."""
     wanted, earlier = call["parameter_set"], session.fit
     if wanted not in (None, "calibration"):
@@ -123,12 +131,12 @@ def _fit_at_parameter_set(session: Session, call: Call, default_order: int) -> F
             raise fault(f"there is no {wanted} yet", f"Run an estimation that gives one, or choose among: {available}.")
         for target, value in zip(earlier.targets, earlier.estimates[wanted], strict=True):
             session.calibration.set(target, value)
-    return join_to_data(session, call, (), default_order)
+    return join_to_data(session, call, targets, default_order)
 
 
-def fit_to_explain(session: Session, call: Call) -> Fit:
+def fit_to_explain(session: Session, call: Call, targets: Sequence[Target] = ()) -> Fit:
     """For a command that explains the last likelihood, and so takes its order."""
-    return _fit_at_parameter_set(session, call, session.likelihood_order)
+    return _fit_at_parameter_set(session, call, session.likelihood_order, targets)
 
 
 def require_linear_forecasts(call: Call, fit: Fit) -> None:

@@ -55,13 +55,26 @@ _OPTIONS = (
 )
 
 
-def impulses(session: Session, call: Call, covariance: Array, order: int) -> tuple[list[str], Array]:
+def impulses(
+    session: Session, call: Call, covariance: Array, relative: bool, order: int = 1
+) -> tuple[list[str], Array]:
     """The shocks that get responses, and for each a column of the covariance's Cholesky factor."""
     shocks, factor = session.model.shocks, lower_factor(covariance)
     positions = [k for k, name in enumerate(shocks) if covariance[k, k] > 0 and name in (call["irf_shocks"] or shocks)]
     sizes = factor.diagonal()[positions]
-    scales = (100 if order == 1 else 0.01) / np.where(sizes > 0, sizes, 1) if call["relative_irf"] else 1
+    scales = (100 if order == 1 else 0.01) / np.where(sizes > 0, sizes, 1) if relative else 1
     return [shocks[k] for k in positions], (factor[:, positions] * scales).T
+
+
+def histval_state(session: Session, rule: DecisionRule, logged: Array, others_steady: bool = False) -> Array:
+    """In deviations. A variable that histval leaves out is zero, as in Dynare, unless `others_steady`."""
+    model, history = session.model, session.calibration.history
+    states = np.array([model.positions[name] for name in model.states], dtype=int)
+    missing = np.nan if others_steady or not history else 0.0
+    levels = np.array([history.get((origin, -lag), missing) for origin, lag in map(model.origin_of, model.states)])
+    with np.errstate(all="ignore"):
+        deviations = np.where(logged[states], np.log(levels), levels) - rule.steady_state[states]
+    return np.where(np.isnan(levels), 0, deviations)
 
 
 def check_response_options(session: Session, call: Call) -> None:
@@ -104,14 +117,18 @@ class _Analysis:
 
     def responses(self) -> None:
         call, horizon = self.call, self.call["irf"]
-        shocks, sizes = impulses(self.session, call, self.covariance, 1 if self.rule.quadratic is None else 2)
+        shocks, sizes = impulses(
+            self.session, call, self.covariance, call["relative_irf"], 1 if self.rule.quadratic is None else 2
+        )
         if self.rule.quadratic is None or call["pruning"] or not horizon:
             paths = pruned_responses(self.rule, sizes, horizon)
         else:
             background = draw_shocks(
                 self.covariance, (call["drop"] + horizon, call["replic"]), self.session.generator()
             )
-            paths = average_responses(self.rule, sizes, background, call["drop"])
+            burn_in, ahead = np.split(background, [call["drop"]])
+            states = simulate(self.rule, burn_in)[-1][:, self.rule.states] if len(burn_in) else None
+            paths = average_responses(self.rule, states, sizes, ahead)
             self._warn_if_explosive(paths)
         by_shock = paths[:, :, self.chosen].swapaxes(0, 1)
         self.session.add_table("irfs", table(by_shock, {"shock": shocks}, call.variables, periods(horizon)))
@@ -120,18 +137,6 @@ class _Analysis:
         if not (np.abs(paths) < 1e100).all():
             self.session.warn(
                 "a second-order simulation exploded", "Add the option pruning, or make the shocks smaller."
-            )
-
-    def _initial_state(self) -> Array:
-        """From histval, where a variable that it leaves out is zero, as in Dynare; else the steady state."""
-        model, history = self.session.model, self.session.calibration.history
-        if not history:
-            return np.zeros(len(model.states))
-        levels = np.array([history.get((origin, -lag), 0.0) for origin, lag in map(model.origin_of, model.states)])
-        with np.errstate(all="ignore"):
-            return (
-                np.where(self.logged[self.rule.states], np.log(levels), levels)
-                - self.rule.steady_state[self.rule.states]
             )
 
     def _large_shock_sizes(self) -> Array | float:
@@ -147,13 +152,13 @@ class _Analysis:
         call, factor = self.call, lower_factor(self.covariance)
         innovations = self.session.generator().standard_normal((call["periods"], len(factor)))
 
-        sizes = self._large_shock_sizes()
+        sizes, state = self._large_shock_sizes(), histval_state(self.session, self.rule, self.logged)
         shocks, index = self.session.model.shocks, periods(call["periods"])
         self.session.add_table("simulated_shocks", table(innovations @ factor.T * sizes, {}, shocks, index))
 
         def path(active: Array) -> Array:
             shocks = (innovations * active) @ factor.T * sizes
-            deviations = (simulate_pruned if call["pruning"] else simulate)(self.rule, shocks, self._initial_state())
+            deviations = (simulate_pruned if call["pruning"] else simulate)(self.rule, shocks, state)
             return (deviations + self.rule.steady_state)[:, self.chosen]
 
         def moments_of(levels: Array, lags: int) -> theory.Moments:

@@ -107,7 +107,7 @@ def read_unknowns(session: Session, call: Call, dry: bool = False) -> Unknowns:
 
     order = np.array(sorted(range(len(entries)), key=lambda k: group(entries[k])), dtype=int)
     hessian = None
-    if from_file := bool(call["mode_file"] and not dry):
+    if from_file := bool(call.options.get("mode_file") and not dry):
         saved = _saved_mode(session, call["mode_file"])
         places = positions_in(saved, [label_of(entries[k].target) for k in order])[np.argsort(order)]
         start = np.where(places >= 0, saved.values[places], start)
@@ -116,6 +116,6 @@ def read_unknowns(session: Session, call: Call, dry: bool = False) -> Unknowns:
         elif saved.hessian is not None:
             hessian = saved.hessian[np.ix_(places, places)]
     unknowns = Unknowns(entries, prior, start, hessian, order)
-    if from_file or not call["mode_file"]:
+    if from_file or not call.options.get("mode_file"):
         _check_start(unknowns, " in the mode file" if from_file else "")
     return unknowns

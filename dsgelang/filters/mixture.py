@@ -13,10 +13,10 @@ from scipy.special import logsumexp
 
 from dsgelang.filters import cubature
 from dsgelang.filters.kalman import Belief, KalmanSteps, Period, Transition, contradiction_in
+from dsgelang.filters.settings import MixtureSettings
 from dsgelang.filters.state_space import (
     SINGULAR_SHARE,
     LargeShockEstimates,
-    MixtureSettings,
     ShockTerms,
     Smoothed,
     StateSpace,

@@ -72,13 +72,6 @@ class StateSpace:
         )
 
 
-class MixtureSettings(NamedTuple):
-    components: int = 4
-    min_weight: float = 1e-8
-    split_threshold: float = 1e-3
-    as_one_normal: bool = False
-
-
 class Estimates(NamedTuple):
     variables: Array  # (T, n) deviations
     errors: Array  # (T, p)
@@ -98,6 +91,15 @@ class ShockTerms(NamedTuple):
     squared: Array
 
 
+class SwarmEstimates(NamedTuple):
+    """From a particle filter, given data to each period."""
+
+    log_densities: Array
+    updated: Estimates
+    effective_sizes: Array  # (T,)
+    large_probabilities: Array  # (T, k)
+
+
 class Smoothed(NamedTuple):
     """What every filter gives."""
 
@@ -110,6 +112,7 @@ class Smoothed(NamedTuple):
     dependent: tuple[int, int] | None  # period and observable of a stochastic singularity
     large_shocks: LargeShockEstimates | None = None
     shock_terms: ShockTerms | None = None  # at second order
+    swarm: SwarmEstimates | None = None
 
 
 def initial_states(space: StateSpace) -> tuple[Array, Array]:

@@ -24,10 +24,14 @@ class LargeShocks(NamedTuple):
     usual_probability: float = 0.0  # after those periods
 
 
+def can_enumerate(combinations: int, count: int) -> bool:
+    return combinations == Combinations.TOGETHER or count <= MOST_ENUMERATED_SHOCKS
+
+
 def combination_masks(combinations: int, count: int) -> Array:
     """(K, count): which of the shocks are large in each combination. The first is the ordinary one."""
     if combinations == Combinations.TOGETHER:
-        return np.array([[False] * count, [True] * count])
+        return np.array([[False] * count, [True] * count], dtype=bool)
     return np.arange(2**count)[:, None] >> np.arange(count) & 1 == 1
 
 

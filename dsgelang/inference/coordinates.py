@@ -1,8 +1,11 @@
 """Parameters with bounds as points without any."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
+from dsgelang.inference.posterior import Posterior
 from dsgelang.numerics.matrices import Array
 
 
@@ -29,3 +32,17 @@ class Unbounded:
     def log_jacobian(self, points: Array) -> Array:
         """Of to_values at each row, up to a constant."""
         return np.where(self._between, log_expit(points) + log_expit(-points), self._beside * points).sum(axis=-1)
+
+    def slopes(self, values: Array) -> Array:
+        """Of to_values, at the point that gives `values`."""
+        share = (values - self._origin) / self._unit
+        return self._unit * np.where(self._between, share * (1 - share), np.where(self._beside, share, 1))
+
+    def posterior_of_points(self, posterior: Posterior) -> Posterior:
+        """The same distribution, over points. Each draw passes through Python, which only a fast likelihood notices."""
+
+        def density(point: Array) -> tuple[float, float, int]:
+            log_priors, log_likelihoods, statuses = posterior.evaluate(self.to_values(point)[None])
+            return log_priors[0] + float(self.log_jacobian(point)), log_likelihoods[0], statuses[0]
+
+        return replace(posterior, density=density, prepare_loop=lambda loop: loop)

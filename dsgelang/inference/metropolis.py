@@ -13,7 +13,7 @@ from dsgelang.inference.workers import Progress, Workers
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 
-_STRETCH = 500  # draws between two reports of progress
+_STRETCH, _NOISY_STRETCH = 500, 50  # draws between two reports of progress
 _TUNING_ROUNDS, _TUNING_DRAWS = 10, 200
 
 
@@ -78,8 +78,9 @@ def run_chains(
     shape = (len(chains), count)
     draws = Draws(np.empty((*shape, len(factor))), np.empty(shape), np.empty(shape, bool), np.zeros(len(Status), int))
     accepted = 0
-    for first in range(0, count, _STRETCH):
-        last = min(first + _STRETCH, count)
+    stretch = _NOISY_STRETCH if posterior.is_noisy else _STRETCH
+    for first in range(0, count, stretch):
+        last = min(first + stretch, count)
         for k, part in enumerate(workers.map(partial(_advance, posterior, factor, last - first), chains)):
             draws.values[k, first:last], draws.log_posteriors[k, first:last], draws.accepted[k, first:last] = part[:3]
             draws.statuses[:] += part.statuses

@@ -13,6 +13,7 @@ from dsgelang.inference.workers import Progress, Workers
 from dsgelang.numerics.matrices import Array
 
 _MAX_RESTARTS = 12
+_NOISY_GENERATIONS = 150
 
 
 class Method(NamedTuple):
@@ -74,3 +75,16 @@ def find_mode(
         if best.log_posterior - before < 100 * search.effort.tolerance:
             return best._replace(converged=True)
     return best
+
+
+def find_noisy_mode(
+    posterior: Posterior, start: Array, search: Search, generator: np.random.Generator, workers: Workers
+) -> Array:
+    """By CMA-ES, which uses only the ranks within a population, and takes no differences."""
+    coordinates = Unbounded(posterior.prior.lower, posterior.prior.upper, search.spreads)
+
+    def cost(points: Array) -> Array:
+        return -workers.evaluate(posterior, coordinates.to_values(points)).log_posteriors
+
+    effort = search.effort._replace(iterations=min(search.effort.iterations, _NOISY_GENERATIONS))
+    return coordinates.to_values(optimisers.evolution_strategy(cost, coordinates.from_values(start), effort, generator))

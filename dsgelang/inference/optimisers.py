@@ -128,4 +128,6 @@ def evolution_strategy(cost: Cost, point: Array, effort: Effort, generator: np.r
     while not strategy.stop():
         population = strategy.ask()
         strategy.tell(population, np.minimum(cost(np.array(population)[:, : len(point)]), _WALL).tolist())
-    return np.array(strategy.result.xbest[: len(point)])
+    return np.array(
+        strategy.result.xfavorite[: len(point)]
+    )  # the centre, which a lucky draw of a noisy cost does not move

@@ -44,6 +44,7 @@ class Posterior:
     prior: PriorTable
     density: Any  # for density_at
     prepare_loop: Callable[[Any], Any] = lambda loop: loop
+    is_noisy: bool = False  # the likelihood is a random estimate, and slow
 
     def run(self, loop: Callable[..., Any], *arguments: Any) -> Any:
         return self.prepare_loop(loop)(self.density, *arguments)

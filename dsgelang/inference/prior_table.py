@@ -65,3 +65,15 @@ def log_prior(table: PriorTable, values: Array) -> float:
 def prior_density(prior: Prior, points: Array) -> Array:
     table = prior_table([prior], np.array([-np.inf]), np.array([np.inf]))
     return np.exp([log_prior(table, point) for point in points[:, None]])
+
+
+def draw_from_prior(
+    priors: Sequence[Prior], table: PriorTable, count: int, generator: np.random.Generator
+) -> tuple[Array, float]:
+    """Draws within the bounds, and the log of the prior's mass there."""
+    with np.errstate(divide="ignore"):
+        bounds = zip(priors, table.lower, table.upper, strict=True)
+        low, high = np.array([prior.distribution(np.array([lower, upper])) for prior, lower, upper in bounds]).T
+    shares = generator.uniform(low, high, (count, len(priors)))
+    draws = np.column_stack([prior.quantile(column) for prior, column in zip(priors, shares.T, strict=True)])
+    return draws, float(np.log(high - low).sum())

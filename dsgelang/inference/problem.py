@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.filters.registry import FILTERS
-from dsgelang.filters.state_space import MixtureSettings, Smoothed, Start, StateSpace
-from dsgelang.filters.volatility import LargeShocks
+from dsgelang.filters.registry import FILTERS, run_filter
+from dsgelang.filters.settings import FilterSettings
+from dsgelang.filters.state_space import Smoothed, Start, StateSpace
+from dsgelang.filters.volatility import LargeShocks, can_enumerate
 from dsgelang.inference.placement import Placement, place
 from dsgelang.numerics.matrices import Array, is_covariance
 from dsgelang.numerics.status import Status
-from dsgelang.solvers.first_order import solve_first_order
+from dsgelang.solvers.perturbation import Solver
 from dsgelang.solvers.rule import DecisionRule
-from dsgelang.solvers.second_order import solve_second_order
-from dsgelang.solvers.steady_state import SteadyStateSettings, solve_steady_state
+from dsgelang.solvers.steady_state import SteadyStateSettings
 from dsgelang.solvers.system import Point, System
 
 
@@ -60,7 +60,11 @@ class Method(NamedTuple):
     filter: str
     order: int
     pruning: bool
-    mixture: MixtureSettings
+    settings: FilterSettings
+
+    @property
+    def is_noisy(self) -> bool:
+        return FILTERS[self.filter].proposal is not None
 
 
 @dataclass(frozen=True)
@@ -80,21 +84,13 @@ class Problem:
         parameters, noise = place(self.placement, values)
         if not is_covariance(noise):
             return Status.BAD_COVARIANCE, None
-        status, point, _ = solve_steady_state(
-            system, self.reference._replace(parameters=parameters), self.steady_state_settings
-        )
-        if status:
-            return status, None
-        status, _, rule, _ = solve_first_order(system, point, self.criterion)
+        solver = Solver(system, self.steady_state_settings, self.criterion, self.method.order)
+        status, point, rule = solver.solve(self.reference._replace(parameters=parameters), noise[:shocks, :shocks])
         if rule is None:
             return status, None
         if (point.variables[observations.logged] <= 0).any():
             return Status.NOT_POSITIVE, None
         rule = rule.in_logs(observations.logged)
-        if self.method.order == 2:
-            status, rule = solve_second_order(system, point, rule, noise[:shocks, :shocks])
-            if status:
-                return status, None
 
         terms = np.append(system.likelihood_terms(*point), 0)
         levels = observations.means if len(observations.means) else rule.steady_state[observations.observed]
@@ -123,7 +119,15 @@ class Problem:
         shortened = replace(space, intercepts=space.intercepts[:periods])
         if space.shock_deviations is not None:
             shortened = replace(shortened, shock_deviations=space.shock_deviations[:periods])
-        return FILTERS[self.method.filter].smooth(shortened, self.observations.data[:periods], self.method.mixture)
+        return run_filter(self.method.filter, shortened, self.observations.data[:periods], self.method.settings)
+
+    def linearised(self) -> "Problem":
+        """A stand-in without noise: the first-order model, with its large shocks if they can be enumerated."""
+        large = len(self.volatility.large)
+        name = "mmckf" if large and can_enumerate(self.volatility.combinations, large) else "kalman"
+        unmixed = self.volatility._replace(large=self.volatility.large[:0], scale_terms=self.volatility.scale_terms[:0])
+        method = Method(name, 1, False, self.method.settings)
+        return replace(self, method=method, volatility=self.volatility if name == "mmckf" else unmixed)
 
     def log_likelihood(self, values: Array) -> tuple[float, Status]:
         status, space = self.state_space(values)

@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 from dsgelang.inference.coordinates import Unbounded
 from dsgelang.inference.metropolis import scale_correction
 from dsgelang.inference.posterior import Evaluations, Posterior
+from dsgelang.inference.prior_table import draw_from_prior
 from dsgelang.inference.priors import Prior
 from dsgelang.inference.workers import Progress, Workers
 from dsgelang.numerics.matrices import Array
@@ -72,20 +73,16 @@ def draw_swarm(
 
     The evidence starts at the prior's mass on such draws, which makes it the same integral as Metropolis estimates.
     """
-    with np.errstate(divide="ignore"):
-        bounds = zip(priors, posterior.prior.lower, posterior.prior.upper, strict=True)
-        low, high = np.array([prior.distribution(np.array([lower, upper])) for prior, lower, upper in bounds]).T
     values, heights, statuses = [], [], np.zeros(len(Status), dtype=int)
     while (missing := schedule.particles - statuses[Status.OK]) > 0:
         if statuses.sum() > _MOST_PRIOR_ROUNDS * max(statuses[Status.OK], 50):
             return statuses
-        shares = generator.uniform(low, high, (max(missing, 200), len(priors)))
-        draws = np.column_stack([prior.quantile(column) for prior, column in zip(priors, shares.T, strict=True)])
+        draws, log_mass = draw_from_prior(priors, posterior.prior, max(missing, 200), generator)
         found = workers.evaluate(posterior, draws)
         statuses += np.bincount(found.statuses, minlength=len(Status))
         values.append(draws[found.statuses == Status.OK])
         heights.append([part[found.statuses == Status.OK] for part in found])
-    log_mass = np.log(high - low).sum() + math.log(statuses[Status.OK] / statuses.sum())
+    log_mass += math.log(statuses[Status.OK] / statuses.sum())
     equal = np.full(schedule.particles, -math.log(schedule.particles))
     swarm = Swarm(
         np.vstack(values),

@@ -51,7 +51,7 @@ def _caching_in(name: str) -> Iterator[None]:
         numba.config.CACHE_DIR = previous
 
 
-def _compiled(function: Callable[..., Any], **options: bool | str) -> Any:
+def _compiled(function: Callable[..., Any], **options: object) -> Any:
     with _caching_in(_folder_of(function)):
         return numba.njit(function, cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
 
@@ -71,9 +71,14 @@ def leaf(function: Callable[..., Any]) -> Any:
     return _compiled(function, _nrt=False)
 
 
+def vectorised(function: Callable[..., Any]) -> Any:
+    """A leaf whose sums may be reordered and fused, so that the compiler can vectorise its loops."""
+    return _compiled(function, _nrt=False, fastmath={"contract", "reassoc"})
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """A leaf of a few lines, which is written out in the kernels that call it."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    return _compiled(function, _nrt=False, forceinline=True, fastmath={"contract"})
 
 
 # A constant argument makes Numba compile its callee once more, for that value; `runtime(0)` is a plain integer.

@@ -1,8 +1,16 @@
 """Weighted samples."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from dsgelang.numerics.matrices import Array
+
+
+class Resampling(IntEnum):
+    SYSTEMATIC = 0
+    STRATIFIED = 1
+    MULTINOMIAL = 2
 
 
 def effective_size(log_weights: Array) -> float:

@@ -29,8 +29,8 @@ _MOST_ENLARGED_PERIODS = 8
 _VISIBLE = 1e-10
 
 
-def _band(axes: Axes, times: np.ndarray, bands: pd.DataFrame) -> None:
-    axes.fill_between(times, bands.iloc[:, -2], bands.iloc[:, -1], color=INK, alpha=0.2, linewidth=0)
+def _band(axes: Axes, times: np.ndarray, bands: pd.DataFrame, shade: object = INK) -> None:
+    axes.fill_between(times, bands.iloc[:, -2], bands.iloc[:, -1], color=shade, alpha=0.2, linewidth=0)
 
 
 def _responses(tables: Tables, long_names: LongNames) -> Drawn:
@@ -51,13 +51,28 @@ def _responses(tables: Tables, long_names: LongNames) -> Drawn:
         yield f"To {labelled(shock, long_names)}", panels.finish()
 
 
+def _responses_by_start(tables: Tables, long_names: LongNames) -> Drawn:
+    for shock in tables["girf"].index.unique("shock"):
+        by_start = tables["girf"].xs(shock, level="shock")
+        panels = Panels(by_start.columns, long_names)
+        for name, axes in panels:
+            zero_line(axes)
+            for k, start in enumerate(by_start.index.unique("start")):
+                times = time_axis(axes, by_start.xs(start).index)
+                axes.plot(times, by_start[name].xs(start), color=colour(k), label=f"from {start}")
+                if "girf_bands" in tables:
+                    bands = tables["girf_bands"].xs((name, start, shock), level=("variable", "start", "shock"))
+                    _band(axes, times, bands, colour(k))
+        yield f"To {labelled(shock, long_names)}", panels.finish()
+
+
 def _series(table: str, tables: Tables, long_names: LongNames) -> Drawn:
     paths, data = tables[table], tables.get("data", pd.DataFrame())
     data = data if table == "smoothed_variables" else pd.DataFrame()
     panels = Panels(sorted(paths.columns, key=lambda name: name not in data), long_names, columns=3)
     for name, axes in panels:
         times = time_axis(axes, paths.index)
-        if "shocks" in table:
+        if table not in ("smoothed_variables", "forecast"):
             zero_line(axes)
         axes.plot(times, paths[name], color=INK, linewidth=1.1, label="smoothed" if name in data else None)
         if name in data:
@@ -205,6 +220,8 @@ FIGURES: dict[str, Callable[[Tables, LongNames], Drawn]] = {
     "large_shock_probabilities": _large_shock_probabilities,
     "mode_check": _mode_check,
     "irfs": _responses,
+    "girf": _responses_by_start,
+    **{name: partial(_series, name) for name in ("effective_sizes", "predictive_comparison")},
     **{
         name: partial(_series, name)
         for name in ("smoothed_variables", "smoothed_shocks", "smoothed_shocks_unscaled", "forecast")

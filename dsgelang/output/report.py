@@ -19,6 +19,8 @@ _SHOWN_OPEN = (
     "steady_state",
     "posterior",
     "likeliest_large_shocks",
+    "model_comparison",
+    "prior_moments",
     "mode",
     "chains",
     "rejections",

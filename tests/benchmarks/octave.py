@@ -30,6 +30,18 @@ def time_in_dynare(model: Path, setup: str, statement: str, repeats: int) -> tup
     return float(found[1]), float(found[2])
 
 
+def time_nonlinear_likelihood(model: Path, repeats: int) -> tuple[float, float]:
+    setup = (
+        "start = get_all_parameters(estim_params_, M_); options_.qz_criterium = 1 - 1e-6; "
+        "b = prior_bounds(bayestopt_, 1e-10);"
+    )
+    call = (
+        "value = -non_linear_dsge_likelihood(start, dataset_, dataset_info, "
+        "options_, M_, estim_params_, bayestopt_, b, oo_);"
+    )
+    return time_in_dynare(model, setup, call, repeats)
+
+
 def time_here(function, repeats: int) -> float:
     seconds = []
     with threadpool_limits(1):

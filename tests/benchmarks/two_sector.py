@@ -14,7 +14,7 @@ import warnings
 from pathlib import Path
 
 import pandas as pd
-from octave import time_here, time_in_dynare
+from octave import time_here, time_nonlinear_likelihood
 
 import dsgelang
 
@@ -38,15 +38,7 @@ def compare_speed(folder: Path) -> None:
     data.index = pd.period_range("1985Q2", "2020Q3", freq="Q", name="date")
     data.to_csv(folder / "simulated.csv")
     (folder / "timed.mod").write_text(for_dynare((MODFILES / "two_sector.mod").read_text()))
-    setup = (
-        "start = get_all_parameters(estim_params_, M_); options_.qz_criterium = 1 - 1e-6; "
-        "b = prior_bounds(bayestopt_, 1e-10);"
-    )
-    call = (
-        "value = -non_linear_dsge_likelihood(start, dataset_, dataset_info, "
-        "options_, M_, estim_params_, bayestopt_, b, oo_);"
-    )
-    theirs, their_value = time_in_dynare(folder / "timed.mod", setup, call, repeats=3)
+    theirs, their_value = time_nonlinear_likelihood(folder / "timed.mod", repeats=3)
 
     posterior = model.log_posterior(data, mixture_min_weight=0)
     ours = time_here(lambda: posterior(0.999 * posterior.start), repeats=40)

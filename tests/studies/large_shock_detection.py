@@ -20,6 +20,7 @@ import dsgelang
 from dsgelang.analysis.simulation import draw_shocks, simulate, simulate_pruned
 from dsgelang.commands.likelihood import join_to_data
 from dsgelang.filters.mixture import smooth_mixture
+from dsgelang.filters.settings import MixtureSettings
 from dsgelang.output.results import Step
 
 MODEL = Path(__file__).parents[2] / "modfiles" / "two_sector.mod"
@@ -38,11 +39,11 @@ def state_space():
     session.results.steps.append(Step("calib_smoother", 1))
     problem = join_to_data(session, call, ()).problem
     space = problem.state_space(np.zeros(0))[1]
-    return model.shocks, replace(space, intercepts=space.intercepts[:PERIODS]), problem.method.mixture
+    return model, replace(space, intercepts=space.intercepts[:PERIODS])
 
 
 def simulated_data(names, space, size, generator):
-    """The data, and which shocks were large. An unpruned path that explodes is drawn again."""
+    """The data, which shocks were large, and the true path. An unpruned path that explodes is drawn again."""
     while True:
         shocks, large = (
             draw_shocks(space.shock_covariance, (BURN_IN + PERIODS,), generator),
@@ -56,16 +57,17 @@ def simulated_data(names, space, size, generator):
                     True,
                 )
         state = simulate_pruned(space.rule, shocks[:BURN_IN])[-1, space.rule.states]
-        path = simulate(space.rule, shocks[BURN_IN:], state)[:, space.observed]
-        if (np.abs(path) < 1000).all():
-            return space.intercepts + path + draw_shocks(space.error_covariance, (PERIODS,), generator), large
+        path = simulate(space.rule, shocks[BURN_IN:], state)
+        if (np.abs(path[:, space.observed]) < 1000).all():
+            errors = draw_shocks(space.error_covariance, (PERIODS,), generator)
+            return space.intercepts + path[:, space.observed] + errors, large, path
 
 
 def detection_rates(replications: int, size: float) -> pd.DataFrame:
-    names, space, settings = state_space()
-    generator, rows = np.random.default_rng(0), []
+    model, space = state_space()
+    names, settings, generator, rows = model.shocks, MixtureSettings(), np.random.default_rng(0), []
     for _ in range(replications):
-        data, large = simulated_data(names, space, size, generator)
+        data, large, _ = simulated_data(names, space, size, generator)
         for label, probability in PRIOR_PROBABILITIES.items():
             mixture = space.large_shocks._replace(probabilities=np.full(PERIODS, probability))
             found = smooth_mixture(replace(space, large_shocks=mixture), data, settings).large_shocks

@@ -12,7 +12,7 @@ from dsgelang.filters import volatility
 from dsgelang.filters.compiled.conditioning import Gains, condition, condition_diffuse, correct_mean, new_gains
 from dsgelang.filters.compiled.cubature import Curvature, Expander, Expansion, bends_into, expand, expander
 from dsgelang.filters.compiled.state_space import CompiledSpace, initial_states, shock_factor_into
-from dsgelang.filters.state_space import MixtureSettings
+from dsgelang.filters.settings import MixtureSettings
 from dsgelang.numerics.dense import accumulate, add_row, assign, multiply_into, padded, set_row, zeros
 from dsgelang.numerics.jit import inlined, kernel, leaf, runtime, stage
 from dsgelang.numerics.matrices import Array

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgelang.filters.compiled.state_space import CompiledSpace, CompiledVolatility
-from dsgelang.filters.state_space import MixtureSettings
+from dsgelang.filters.settings import FilterSettings
 from dsgelang.filters.volatility import combination_masks
 from dsgelang.inference import placement, prior_table
 from dsgelang.inference.placement import Placement
@@ -33,7 +33,7 @@ class CompiledProblem(NamedTuple):
     masks: Array
     order: int
     pruning: bool
-    mixture: MixtureSettings
+    settings: FilterSettings
     likelihood_terms: Array
     carried: Array  # the states and then the observables, as positions among the variables
 
@@ -56,10 +56,12 @@ def compile_problem(problem: Problem, prior: PriorTable, compiler: Compiler) -> 
         compiler.dynamics(problem.reference, problem.reference_rule, problem.criterion),
         problem.observations,
         problem.volatility,
-        combination_masks(problem.volatility.combinations, len(problem.volatility.large)),
+        combination_masks(
+            problem.volatility.combinations, 0 if problem.method.is_noisy else len(problem.volatility.large)
+        ),
         problem.method.order,
         problem.method.pruning,
-        problem.method.mixture,
+        problem.method.settings,
         compiler.function(problem.system.likelihood_terms),
         np.concatenate([problem.system.states, problem.observations.observed]),
     )

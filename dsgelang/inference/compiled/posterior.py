@@ -37,4 +37,4 @@ def compiled_posterior(problem: Problem, prior: PriorTable) -> Posterior:
     compiler = Compiler(problem.system)
     context = compile_problem(problem, prior, compiler)
     compiled = compile_density(density, context)
-    return Posterior(prior, (compiled.address, context), _Loops(compiler, compiled))
+    return Posterior(prior, (compiled.address, context), _Loops(compiler, compiled), problem.method.is_noisy)

@@ -1,0 +1,36 @@
+"""The settings of the filters."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from dsgelang.numerics.resampling import Resampling
+
+
+class MixtureSettings(NamedTuple):
+    components: int = 4
+    min_weight: float = 1e-8
+    split_threshold: float = 1e-3
+    as_one_normal: bool = False
+
+
+class Proposal(IntEnum):
+    """From CONDITIONAL on, the shocks are drawn given the new data."""
+
+    BOOTSTRAP = 0
+    AUXILIARY = 1
+    CONDITIONAL = 2
+    CUBATURE = 3
+
+
+class ParticleSettings(NamedTuple):
+    proposal: int = Proposal.BOOTSTRAP.value
+    particles: int = 5000
+    corrected: bool = True
+    resampling: int = Resampling.SYSTEMATIC.value
+    threshold: float = 2.0  # the swarm is resampled when its effective size is under this share of it
+    seed: int = 0
+
+
+class FilterSettings(NamedTuple):
+    mixture: MixtureSettings = MixtureSettings()
+    particles: ParticleSettings = ParticleSettings()
