@@ -134,7 +134,7 @@ def example(name: str | None) -> None:
     models = {path.stem: path for path in sorted(bundled("modfiles").glob("*.mod"))}
     if name is None:
         for stem, path in models.items():
-            click.echo(f"{stem:16}{path.read_text('utf-8').splitlines()[0].lstrip('/ ')}")
+            click.echo(f"{stem:{2 + max(map(len, models))}}{path.read_text('utf-8').splitlines()[0].lstrip('/ ')}")
         return
     model = models.get(name.removesuffix(".mod"))
     if model is None:
