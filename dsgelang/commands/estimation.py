@@ -79,7 +79,8 @@ def start_estimation(session: Session, call: Call) -> tuple[Unknowns, Fit]:
 
 def _compile(session: Session, unknowns: Unknowns, problem: Problem) -> tuple[Posterior, float]:
     """And its height at the start."""
-    with session.reporter.progress("Loading the compiled model, or compiling it the first time"):
+    filter_name = problem.method.filter
+    with session.reporter.progress(f"Loading the compiled model and {filter_name} filter, or compiling them first"):
         from dsgelang.inference.compiled.posterior import compiled_posterior  # imports Numba
 
         posterior = compiled_posterior(problem, unknowns.prior)
