@@ -51,11 +51,12 @@ def compare_speed(folder: Path) -> None:
 
 def compare_memory() -> None:
     model, peaks = dsgelang.load(MODFILES / "nk.mod"), {}
-    for steps in (2, 20, 200):  # the first only loads the compiled code
-        tracemalloc.start()
+    for steps in (2, 20, 200):  # the first only compiles, which tracing would slow
+        if steps > 2:
+            tracemalloc.start()
         options = {
             "posterior_sampling_method": "hssmc",
-            "posterior_sampler_options": {"particles": 4000, "steps": steps},
+            "posterior_sampler_options": {"particles": 500, "steps": steps},
         }
         model.estimate(mode_compute=0, bayesian_irf=False, **options)
         peaks[steps] = tracemalloc.get_traced_memory()[1]
