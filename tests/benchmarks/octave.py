@@ -17,7 +17,10 @@ def time_in_dynare(model: Path, setup: str, statement: str, repeats: int) -> tup
         try, dynare {model.stem} nolog nograph; end  % at order 2 it fails in printing, with everything set up
         {setup}
         seconds = zeros({ROUNDS}, 1);
-        for round = 1:{ROUNDS}, tic; for k = 1:{repeats}, {statement} end; seconds(round) = toc / {repeats}; end
+        for round = 1:{ROUNDS}
+            tic; for k = 1:{repeats}, {statement} end; seconds(round) = toc / {repeats};
+            if sum(seconds) > 20, seconds = seconds(1:round); break; end  % a slow statement needs few rounds
+        end
         printf('RESULT %.9g %.12g\\n', median(seconds), value);
     """
     model.with_name("timing.m").write_text(script)
