@@ -113,7 +113,8 @@ def _settle_mode(
     estimation: mode_search.Estimation, start: Array, needs_curvature: bool, samples: bool
 ) -> Covariance | None:
     """Search if the file asks for it, and leave the mode in the fit."""
-    session, call, unknowns, fit, posterior = estimation[:5]
+    session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
+    fit, posterior = estimation.fit, estimation.posterior
     mode = fit.values = mode_search.search_mode(estimation, start, samples) if call["mode_compute"] else unknowns.start
     _record_height(session, unknowns, float(posterior.evaluate(mode[None]).log_likelihoods[0]), mode)
     hessian, covariance = None if call["mode_compute"] else unknowns.hessian, None
@@ -139,7 +140,8 @@ def _settle_mode(
 
 def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Array | None:
     """Leaves the estimate in the fit. Returns the draws (N, k), if any."""
-    session, call, unknowns, fit, posterior = estimation[:5]
+    session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
+    fit, posterior = estimation.fit, estimation.posterior
     if samples and call["posterior_sampling_method"] == _SMC:
         chains, best = smc.run_smc(estimation)
         session.save()

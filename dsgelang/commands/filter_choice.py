@@ -132,10 +132,10 @@ def check_start(method: Method, start: Start, unit_roots: int) -> None:
             f"a second-order filter needs a stationary model, and this one has {unit_roots} unit roots",
             "Use order=1, or detrend the model.",
         )
-    if method.is_noisy and (unit_roots or start != Start.STATIONARY):
+    if method.is_noisy and start not in (Start.STATIONARY, Start.KNOWN):
         raise fault(
-            "a particle filter starts from the stationary distribution",
+            "a particle filter starts from the stationary distribution, or from a known state",
             "Detrend the model, and remove lik_init and diffuse_filter.",
         )
-    if method.filter != "kalman" and start not in (Start.STATIONARY, Start.DIFFUSE):
+    if method.filter != "kalman" and start not in (Start.STATIONARY, Start.DIFFUSE, Start.KNOWN):
         raise fault(f"lik_init={start.value} is for the Kalman filter only", "Remove lik_init.")

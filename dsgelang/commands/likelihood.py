@@ -37,6 +37,7 @@ LIKELIHOOD_OPTIONS = (
     Option("logdata", flag, False),
     Option("lik_init", integer(1, 5)),
     Option("diffuse_filter", flag, False),
+    Option("conditional_likelihood", flag, False),
     *FILTER_OPTIONS,
     *solving.SOLVER_OPTIONS,
     *treated(
@@ -45,7 +46,6 @@ LIKELIHOOD_OPTIONS = (
         use_univariate_filters_if_singularity_is_detected keep_kalman_algo_if_singularity_is_detected
         rescale_prediction_error_covariance no_init_estimation_check_first_obs selected_variables_only""",
     ),
-    *treated(Treatment.REFUSED, "conditional_likelihood"),
 )
 
 _STARTS = {
@@ -54,6 +54,7 @@ _STARTS = {
     Start.DIFFUSE: "an exact diffuse prior on the unit roots",
     Start.RICCATI: "the fixed point of the Riccati equation",
     Start.WIDE_WHERE_NONSTATIONARY: "a variance of 10 for variables with a unit root",
+    Start.KNOWN: "a known state",
 }
 
 
@@ -111,6 +112,12 @@ def placement_of(session: Session, targets: Sequence[Target]) -> Placement:
 
 
 def _start(call: Call, unit_roots: int) -> Start:
+    if call["conditional_likelihood"]:
+        if call["diffuse_filter"] or call["lik_init"]:
+            raise fault(
+                "conditional_likelihood takes the initial state as known", "Remove lik_init and diffuse_filter."
+            )
+        return Start.KNOWN
     if call["diffuse_filter"] or (unit_roots and call["lik_init"] is None):
         return Start.DIFFUSE
     if unit_roots and call["lik_init"] == Start.STATIONARY:

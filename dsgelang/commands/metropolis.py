@@ -15,6 +15,7 @@ from dsgelang.inference import metropolis
 from dsgelang.inference.coordinates import Unbounded
 from dsgelang.inference.curvature import Covariance
 from dsgelang.inference.evidence import harmonic_means
+from dsgelang.inference.noise import highest_acceptance
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.summaries import chain_diagnostics
 from dsgelang.numerics.matrices import Array
@@ -69,13 +70,19 @@ def chosen_covariance(estimation: Estimation) -> Covariance:
     return Covariance(matrix, np.zeros(len(entries), dtype=bool))
 
 
+def _tunes(estimation: Estimation) -> bool:
+    call, entries = estimation.call, estimation.unknowns.entries
+    is_set = call["mh_jscale"] is not None or not all(math.isnan(entry.jump_scale) for entry in entries)
+    return call["mh_tune_jscale"] is not None or not is_set
+
+
 def _prepare_chains(
     estimation: Estimation, guide: Posterior, centre: Array, covariance: Covariance
 ) -> tuple[list[metropolis.Chain], Array, float]:
     """The chains, the factor of their jumps, and its scale. That is tuned unless the file sets it."""
-    session, call, unknowns, _, posterior, workers, _ = estimation
-    own_scales = np.array([entry.jump_scale for entry in unknowns.entries])
-    tune = call["mh_tune_jscale"] is not None or (call["mh_jscale"] is None and np.isnan(own_scales).all())
+    session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
+    posterior, workers = estimation.posterior, estimation.workers
+    own_scales, tune = np.array([entry.jump_scale for entry in unknowns.entries]), _tunes(estimation)
     scale = (call["mh_tune_guess"] or 2.38 / math.sqrt(len(centre))) if tune else call["mh_jscale"] or _DYNARE_SCALE
     factor = np.linalg.cholesky(covariance.matrix)
     scatter = call["mh_init_scale_factor"] * scale if call["mh_init_scale"] is None else call["mh_init_scale"]
@@ -96,7 +103,8 @@ def _prepare_chains(
 
 def _draw(estimation: Estimation, centre: Array, covariance: Covariance) -> tuple[metropolis.Draws, float]:
     """The draws of the parameters, whichever coordinates the chains walk in, and the scale of their jumps."""
-    session, call, unknowns, fit, posterior, workers, guide = estimation
+    session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
+    fit, posterior, workers, guide = estimation.fit, estimation.posterior, estimation.workers, estimation.guide
     target, coordinates = posterior, Unbounded(posterior.prior.lower, posterior.prior.upper, unknowns.spreads)
     if call["mh_transform"]:
         centre = coordinates.from_values(centre)
@@ -108,7 +116,7 @@ def _draw(estimation: Estimation, centre: Array, covariance: Covariance) -> tupl
     chains, factor, scale = _prepare_chains(estimation, guide, centre, covariance)
     if posterior.is_noisy:
         typical = coordinates.to_values(chains[0].values) if call["mh_transform"] else chains[0].values
-        advise_on_particles(session, fit, posterior, typical, workers)
+        noise = advise_on_particles(session, fit, posterior, typical, workers)
         chains = [metropolis.start_chains(target, chain.values, factor, [chain.generator])[0] for chain in chains]
     length, warmup = call["mh_replic"], int(call["mh_drop"] * call["mh_replic"])
     name = "particle" if posterior.is_noisy else "random-walk"
@@ -117,7 +125,11 @@ def _draw(estimation: Estimation, centre: Array, covariance: Covariance) -> tupl
         f"the first {warmup:,} dropped."
     )
     with session.reporter.progress("Sampling") as progress:
-        draws = metropolis.run_chains(target, chains, factor, length, workers, progress)
+        if posterior.is_noisy and _tunes(estimation):
+            rate = (call["mh_tune_jscale"] or _DEFAULT_ACCEPTANCE) * highest_acceptance(noise)
+            draws = metropolis.run_adapting(target, chains, factor, length, warmup, rate, workers, progress)
+        else:
+            draws = metropolis.run_chains(target, chains, factor, length, workers, progress)
     if call["mh_transform"]:
         heights = draws.log_posteriors - coordinates.log_jacobian(draws.values)
         draws = draws._replace(values=coordinates.to_values(draws.values), log_posteriors=heights)
@@ -140,7 +152,8 @@ def _add_chain_tables(estimation: Estimation, draws: metropolis.Draws, warmup: i
 
 def run_metropolis(estimation: Estimation, centre: Array, covariance: Covariance) -> Array:
     """Returns the draws after the burn-in, as (chains, draws, k)."""
-    session, call, unknowns, _, _, workers, guide = estimation
+    session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
+    workers, guide = estimation.workers, estimation.guide
     draws, scale = _draw(estimation, centre, covariance)
     warmup = int(call["mh_drop"] * call["mh_replic"])
     session.step.draws = draws_tree(

@@ -1,6 +1,6 @@
 """The first stage of an estimation: the mode, and the curvature there."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -45,7 +45,8 @@ MODE_OPTIONS = (
 )
 
 
-class Estimation(NamedTuple):
+@dataclass(frozen=True)
+class Estimation:
     """What the stages of one estimation share."""
 
     session: Session
@@ -69,7 +70,8 @@ def _effort(session: Session, settings: dict[str, str]) -> Effort:
 
 
 def search_mode(estimation: Estimation, start: Array, only_to_start_chains: bool) -> Array:
-    session, call, unknowns, _, posterior, workers, guide = estimation
+    session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
+    posterior, workers, guide = estimation.posterior, estimation.workers, estimation.guide
     if session.restrictions:
         raise unsupported(f"estimation under {session.restrictions[0].name}", session.restrictions[0].location)
     search = Search(METHODS[call["mode_compute"]], _effort(session, call["optim"]), unknowns.spreads)
@@ -94,7 +96,8 @@ def _listed(unknowns: Unknowns, mask: Array) -> str:
 
 def curvature_at(estimation: Estimation, mode: Array, hessian: Array | None) -> tuple[Array, Covariance]:
     """The Hessian, computed unless it is given, and its inverse. Records what follows from them."""
-    session, _, unknowns, _, target, workers, posterior = estimation
+    session, unknowns, target = estimation.session, estimation.unknowns, estimation.posterior
+    workers, posterior = estimation.workers, estimation.guide
     on_edge = np.zeros(len(mode), dtype=bool)
     if hessian is None:
         hessian, on_edge = numerical_hessian(posterior, mode, unknowns.spreads, workers)

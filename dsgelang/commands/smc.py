@@ -50,7 +50,8 @@ def read_schedule(call: Call) -> tuple[smc.Schedule, int]:
 
 
 def _one_run(estimation: Estimation, schedule: smc.Schedule, title: str) -> smc.Swarm:
-    session, _, unknowns, _, posterior, workers, _ = estimation
+    session, unknowns, posterior = estimation.session, estimation.unknowns, estimation.posterior
+    workers = estimation.workers
     generator, priors = session.generator(), [entry.prior for entry in unknowns.entries if entry.prior]
     with session.reporter.progress(title) as progress:
         progress(None, "drawing from the prior")
@@ -67,7 +68,7 @@ def _one_run(estimation: Estimation, schedule: smc.Schedule, title: str) -> smc.
 
 def run_smc(estimation: Estimation) -> tuple[Array, Array]:
     """Returns the draws as (runs, particles, k), and the best of them."""
-    session, call, unknowns = estimation[:3]
+    session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
     schedule, runs = read_schedule(call)
     pace = f"effective size ratio {schedule.ess_ratio:g}" if schedule.ess_ratio else f"{schedule.steps} temperatures"
     session.note(f"Sampler: sequential Monte Carlo, {runs} x {schedule.particles:,} particles, {pace}.")

@@ -47,10 +47,10 @@ def add_swarm_tables(session: Session, fit: Fit, space: StateSpace, found: Smoot
     session.warn(cause, f"The likelihood is probably far too low. Use more particles, or {better_filter(fit)}.")
 
 
-def advise_on_particles(session: Session, fit: Fit, posterior: Posterior, values: Array, workers: Workers) -> None:
-    """Before sampling. It does nothing for a likelihood without noise."""
+def advise_on_particles(session: Session, fit: Fit, posterior: Posterior, values: Array, workers: Workers) -> float:
+    """Before sampling. Returns the log likelihood's standard deviation."""
     if not posterior.is_noisy:
-        return
+        return 0.0
     with session.reporter.progress("Measuring the likelihood's noise"):
         noise = log_likelihood_noise(posterior, values, workers)
     session.step.values["log_likelihood_std"] = noise
@@ -61,3 +61,4 @@ def advise_on_particles(session: Session, fit: Fit, posterior: Posterior, values
         session.warn(f"{finding}, so the sampler will stick", f"{advice} Or use {better_filter(fit)}.")
     else:
         session.note(f"{finding.capitalize()}. {advice}")
+    return noise

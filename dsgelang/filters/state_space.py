@@ -24,13 +24,14 @@ MAX_RICCATI_STEPS = 10_000
 
 
 class Start(IntEnum):
-    """The covariance before the first observation. The values are those of Dynare's lik_init."""
+    """The covariance before the first observation. The values to 5 are those of Dynare's lik_init."""
 
     STATIONARY = 1
     WIDE = 2
     DIFFUSE = 3
     RICCATI = 4
     WIDE_WHERE_NONSTATIONARY = 5
+    KNOWN = 6
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,8 @@ def initial_states(space: StateSpace) -> tuple[Array, Array]:
     The finite part is the first-order stationary covariance under ordinary shocks, apart from unit roots.
     """
     rule = space.rule
+    if space.start == Start.KNOWN:
+        return np.zeros_like(rule.transition), np.zeros((len(rule.states), 0))
     unit_roots, others = split_unit_roots(rule.transition)
     impact = others.T @ rule.on_shocks[rule.states]
     finite = solve_lyapunov(others.T @ rule.transition @ others, impact @ space.shock_covariance @ impact.T)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from dsgelang.numerics.status import Status
 
 _STRETCH, _NOISY_STRETCH = 500, 50  # draws between two reports of progress
 _TUNING_ROUNDS, _TUNING_DRAWS = 10, 200
+_ADAPTING_ROUNDS = 12
 
 
 @dataclass
@@ -87,6 +89,45 @@ def run_chains(
             accepted += part.accepted.sum()
         progress(last / count, f"acceptance {accepted / (last * len(chains)):.0%}")
     return draws
+
+
+def run_adapting(
+    posterior: Posterior,
+    chains: list[Chain],
+    factor: Array,
+    count: int,
+    warmup: int,
+    target: float,
+    workers: Workers,
+    progress: Progress,
+) -> Draws:
+    """As run_chains, but the jumps learn from the first `warmup` draws, and aim to be accepted at the rate `target`.
+
+    For a posterior too slow for pilot runs, whose `factor` comes from a stand-in.
+    """
+    size, parts = len(factor), []
+    first_guess, scale = factor @ factor.T * size / 2.38**2, 1.0
+    rounds = min(_ADAPTING_ROUNDS, warmup // _TUNING_DRAWS)
+    ends = [warmup * (k + 1) // rounds for k in range(rounds)]
+    for first, last in pairwise([0, *ends, count]):
+
+        def report(share: float | None, text: str, first: int = first, last: int = last) -> None:
+            progress((first + (share or 0) * (last - first)) / count, text)
+
+        parts.append(run_chains(posterior, chains, factor, last - first, workers, report))
+        if last == count:
+            break
+        recent = _joined(parts[len(parts) // 2 :])
+        observed = np.atleast_2d(np.cov(recent.values.reshape(-1, size).T))
+        trust = recent.accepted.sum() / (recent.accepted.sum() + size**2)  # a covariance takes about so many moves
+        scale *= scale_correction(parts[-1].accepted.mean(), target) ** 0.7
+        factor = scale * 2.38 / math.sqrt(size) * np.linalg.cholesky(trust * observed + (1 - trust) * first_guess)
+    return _joined(parts)
+
+
+def _joined(parts: list[Draws]) -> Draws:
+    values, heights, accepted, statuses = zip(*parts, strict=True)
+    return Draws(np.hstack(values), np.hstack(heights), np.hstack(accepted), np.sum(statuses, axis=0))
 
 
 def scale_correction(rate: float, target: float) -> float:

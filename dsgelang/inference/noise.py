@@ -21,6 +21,11 @@ def log_likelihood_noise(posterior: Posterior, values: Array, workers: Workers) 
     return float(heights.std(ddof=1)) if np.isfinite(heights).all() else math.inf
 
 
+def highest_acceptance(noise: float) -> float:
+    """The rate at which a chain would accept jumps of no length."""
+    return math.erfc(min(noise, 3.0) / 2)
+
+
 def advised_particles(particles: int, noise: float) -> int:
     """To two figures, since the variance falls as one over the number of particles."""
     return int(float(f"{min(max(particles * (noise / BEST_NOISE) ** 2, 100), 1e9):.2g}"))

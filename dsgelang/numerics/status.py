@@ -16,6 +16,10 @@ class Status(IntEnum):
     NOT_POSITIVE = 9
     STOCHASTIC_SINGULARITY = 10
     BAD_VOLATILITY = 11
+    NO_FIT = 12
+    INCOHERENT = 13
+    NO_REGIMES = 14
+    IMPOSSIBLE_DATA = 15
 
 
 MEANINGS = {
@@ -31,4 +35,8 @@ MEANINGS = {
     Status.NOT_POSITIVE: "steady state not positive under loglinear",
     Status.STOCHASTIC_SINGULARITY: "stochastic singularity",
     Status.BAD_VOLATILITY: "a negative scale, or a probability outside 0 to 1",
+    Status.NO_FIT: "no piecewise-linear solution",
+    Status.INCOHERENT: "no coherent solution",
+    Status.NO_REGIMES: "regimes do not converge",
+    Status.IMPOSSIBLE_DATA: "no shocks can give the data",
 }

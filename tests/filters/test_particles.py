@@ -4,7 +4,7 @@ import pytest
 from enumerated import BLOCKS, DATA, LINEAR, enumerate_paths
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import error_of
+from support import AUTOREGRESSION, autoregression_data, error_of
 
 import dsgelang
 from dsgelang.numerics import streams, swarms
@@ -116,6 +116,25 @@ def test_conditional_filter_needs_no_measurement_error_without_its_correction(wr
     assert found.values["log_likelihood"] == pytest.approx(model.filter(CALM).values["log_likelihood"], abs=0.03)
     with pytest.raises(dsgelang.ModelError, match="none for z"):
         model.filter(CALM, **options)
+
+
+def test_initial_states_follow_the_first_data_along_a_curved_rule(write):
+    text = "var x y; varexo e; model; x = 0.999*x(-1) + e; y = x + 0.2*x^2; end; shocks; var e; stderr 0.02; end;"
+    options = {"order": 2, "filter_algorithm": "cpf", "cpf_weights": "amisanotristani", "number_of_particles": 4000}
+    step = dsgelang.load(write(text + "varobs y;")).filter(pd.DataFrame({"y": [1.2]}), **options)
+    assert step.tables["effective_sizes"]["effective_size"].iloc[0] > 3500
+    exact = stats.norm.logpdf(1, scale=0.02 / np.sqrt(1 - 0.999**2)) - np.log(1.4)  # x = 1, by a change of variable
+    assert step.values["log_likelihood"] == pytest.approx(exact, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["kalman", "ckf", "copf"])
+def test_conditional_likelihood_starts_from_the_given_state(write, name):
+    text = AUTOREGRESSION + "filter_initial_state; y(0) = 3; end; estimated_params; rho; end;"
+    model, data = dsgelang.load(write(text)), autoregression_data(8)
+    exact = stats.norm.logpdf(data["y"], 0.4 + 0.6 * data["y"].shift(fill_value=3), 0.5).sum()
+    options = {"conditional_likelihood": True, "filter_algorithm": name}
+    posterior = model.log_posterior(data, **options)
+    assert [posterior(posterior.start), model.filter(data, **options).values["log_likelihood"]] == pytest.approx([exact] * 2)
 
 
 def test_collapse_names_period_observable_and_a_better_filter(write):

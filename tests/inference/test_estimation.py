@@ -12,7 +12,7 @@ from dsgelang.inference.curvature import invert_hessian
 from dsgelang.inference.mode import METHODS
 from dsgelang.inference.posterior import plain_posterior
 from dsgelang.inference.prior_table import prior_table
-from dsgelang.inference.workers import Workers, no_progress
+from dsgelang.inference.workers import Workers, no_progress, threads
 from dsgelang.numerics.status import Status
 
 DATA = autoregression_data()
@@ -37,6 +37,17 @@ def test_metropolis_finds_the_posterior_and_evidence_known_by_quadrature(write):
     assert step.values["log_marginal_likelihood_laplace"] == pytest.approx(evidence, abs=0.05)
     assert_allclose(step.tables["chains"]["acceptance"], 0.3, atol=0.03)
     assert (table["r_hat"] < 1.01).all()
+
+
+def test_jumps_learn_from_the_burn_in_when_their_first_shape_is_wrong():
+    covariance = np.array([[1, 0.099], [0.099, 0.01]])
+    prior = prior_table([None, None], np.full(2, -np.inf), np.full(2, np.inf))
+    posterior = plain_posterior(prior, lambda x: (-x @ np.linalg.solve(covariance, x) / 2, Status.OK))
+    chains = metropolis.start_chains(posterior, np.zeros(2), np.zeros((2, 2)), np.random.default_rng(0).spawn(2))
+    with threads(1) as workers:
+        draws = metropolis.run_adapting(posterior, chains, np.diag([0.05, 0.3]), 6000, 3000, 0.3, workers, no_progress)
+    assert draws.accepted[:, 3000:].mean() == pytest.approx(0.3, abs=0.06)
+    assert_allclose(np.cov(draws.values[:, 3000:].reshape(-1, 2).T), covariance, rtol=0.2)
 
 
 def test_a_mode_on_its_bound_still_gives_posterior_and_evidence(write):

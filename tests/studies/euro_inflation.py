@@ -19,7 +19,7 @@ COMMANDS = {
     "linear": "estimation(datafile='euro.csv', order=1, mh_transform, mh_replic=100000) output inflation rate;",
     "quadratic": """
         estimation(datafile='euro.csv', order=2, pruning, filter_algorithm=cpf, cpf_weights=amisanotristani,
-                   mh_transform, mh_drop=0.2) output inflation rate;
+                   mh_transform, mh_drop=0.3) output inflation rate;
         girf(dates=(1976Q1, 1998Q3), irf=20, sub_draws=100, mh_conf_sig=0.95) output inflation rate;
         model_comparison linear quadratic;
     """,
@@ -41,8 +41,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("output", type=Path)
-    parser.add_argument("--draws", type=int, default=10_000)
-    parser.add_argument("--particles", type=int, default=1000)
+    parser.add_argument("--draws", type=int, default=40_000)
+    parser.add_argument("--particles", type=int, default=200)
     arguments = parser.parse_args()
     arguments.output.mkdir(parents=True, exist_ok=True)
     data, text = observables(arguments.data), MODEL.read_text()

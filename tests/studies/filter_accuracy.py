@@ -6,6 +6,7 @@ The data are simulated as in large_shock_detection.py. Every filter but Kalman's
 with probability 2 in 142, and not when. An error is the root mean square, over quarters and replications, of the
 filtered value less the true one, in percent. The time is that of one pass with its filtered values; the Kalman
 and mixture filters run in NumPy here, with their smoothers, and are far faster inside an estimation.
+All start from the true state: the data are growth rates, so an error in the first levels would never fade.
 """
 
 import argparse
@@ -22,9 +23,10 @@ from dsgelang.filters.mixture import smooth_mixture
 from dsgelang.filters.particles import filter_by_particles
 from dsgelang.filters.registry import FILTERS
 from dsgelang.filters.settings import MixtureSettings, ParticleSettings
+from dsgelang.filters.state_space import Start
 
 STATES = ["log_n1", "log_n2", "log_y1", "log_y2", "log_c1", "log_c2", "log_k1", "log_k2", "log_p2", "log_pi"]
-SWARMS = [("sis", 40_000), ("apf", 40_000), ("cpf", 4000), ("acopf", 400), ("acopf", 4000)]
+SWARMS = [("sis", 40_000), ("apf", 40_000), ("acopf", 400), ("acopf", 4000)]
 
 
 def filters(space):
@@ -48,8 +50,8 @@ def errors_and_times(replications: int) -> pd.DataFrame:
     space = replace(space, large_shocks=space.large_shocks._replace(probabilities=np.full(PERIODS, 2 / PERIODS)))
     chosen, generator, rows = [model.variables.index(name) for name in STATES], np.random.default_rng(0), []
     for seed in range(replications):
-        data, _, path = simulated_data(model.shocks, space, 10, generator)
-        for name, run in filters(space).items():
+        data, _, path, state = simulated_data(model.shocks, space, 10, generator)
+        for name, run in filters(replace(space, start=Start.KNOWN, initial_state=state)).items():
             start = time.process_time()
             errors = 100 * (run(data, seed).updated.variables - path)[:, chosen]
             rows.append([name, time.process_time() - start, np.isnan(errors).any(), *(errors**2).mean(axis=0)])

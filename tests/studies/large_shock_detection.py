@@ -43,7 +43,7 @@ def state_space():
 
 
 def simulated_data(names, space, size, generator):
-    """The data, which shocks were large, and the true path. An unpruned path that explodes is drawn again."""
+    """The data, the large shocks, the true path and its first state. A path that explodes is drawn again."""
     while True:
         shocks, large = (
             draw_shocks(space.shock_covariance, (BURN_IN + PERIODS,), generator),
@@ -60,14 +60,14 @@ def simulated_data(names, space, size, generator):
         path = simulate(space.rule, shocks[BURN_IN:], state)
         if (np.abs(path[:, space.observed]) < 1000).all():
             errors = draw_shocks(space.error_covariance, (PERIODS,), generator)
-            return space.intercepts + path[:, space.observed] + errors, large, path
+            return space.intercepts + path[:, space.observed] + errors, large, path, state
 
 
 def detection_rates(replications: int, size: float) -> pd.DataFrame:
     model, space = state_space()
     names, settings, generator, rows = model.shocks, MixtureSettings(), np.random.default_rng(0), []
     for _ in range(replications):
-        data, large, _ = simulated_data(names, space, size, generator)
+        data, large, *_ = simulated_data(names, space, size, generator)
         for label, probability in PRIOR_PROBABILITIES.items():
             mixture = space.large_shocks._replace(probabilities=np.full(PERIODS, probability))
             found = smooth_mixture(replace(space, large_shocks=mixture), data, settings).large_shocks

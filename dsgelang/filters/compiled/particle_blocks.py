@@ -15,7 +15,7 @@ from dsgelang.filters.volatility import Combinations
 from dsgelang.numerics.dense import accumulate, add_row, multiply_into, padded, set_row, zeros
 from dsgelang.numerics.jit import inlined, kernel, leaf
 from dsgelang.numerics.matrices import Array
-from dsgelang.numerics.rowwise import fill_row, set_product
+from dsgelang.numerics.rowwise import add_product, fill_row, set_product
 from dsgelang.numerics.streams import fill_uniform
 
 BLOCK = 64  # particles; a block's terms should fit in the processor's fastest cache
@@ -137,3 +137,34 @@ def finish_block(rule: Rule, block: Block, factor: Array) -> None:
     if rule.is_quadratic:
         _products(terms, first + shocks + shocks * rule.curved, first, shocks)
     accumulate(block.values, 1.0, rule.coefficients[first:].T, terms[first:], rule.size, rule.terms - first)
+
+
+@leaf
+def whiten(errors: Array, factor: Array, count: int) -> float:
+    """Solves factor' x = errors in place, and returns the log of the normal density's constant."""
+    log_constant = 0.0
+    for i in range(count):
+        for k in range(i):
+            if factor[k, i] != 0.0:
+                add_row(errors, i, -factor[k, i], errors, k)
+        set_row(errors, i, 1.0 / factor[i, i], errors, i)
+        log_constant -= np.log(np.sqrt(2 * np.pi) * factor[i, i])
+    return log_constant
+
+
+@leaf
+def add_density(block: Block, sign: float, errors: Array, factor: Array, count: int) -> None:
+    """Adds `sign` times the log density of `errors`, under one covariance for the whole block."""
+    add_row(block.log_weights, 0, sign * whiten(errors, factor, count), block.terms, 0)
+    for i in range(count):
+        add_product(block.log_weights, 0, -0.5 * sign, errors, i, errors, i)
+
+
+@inlined
+def put_block(swarm: Array, log_weights: Array, first: int, block: Block, source: Array) -> None:
+    for k in range(len(swarm)):
+        target = swarm[k, first:]
+        for n in range(BLOCK):
+            target[n] = source[k, n]
+    for n in range(BLOCK):
+        log_weights[np.uint64(first + n)] = block.log_weights[0, n]

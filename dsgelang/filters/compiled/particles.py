@@ -14,28 +14,25 @@ from dsgelang.filters.compiled.particle_blocks import (
     BLOCK,
     Block,
     Rule,
+    add_density,
     begin_block,
     block_rows,
     draw_sizes,
     finish_block,
     polynomial,
+    put_block,
 )
+from dsgelang.filters.compiled.particle_start import draw_initial
 from dsgelang.filters.compiled.proposals import Observed, Work, set_surprises
-from dsgelang.filters.compiled.state_space import CompiledSpace, initial_states, shock_factor_into
+from dsgelang.filters.compiled.state_space import CompiledSpace, shock_factor_into
 from dsgelang.filters.settings import ParticleSettings, Proposal
 from dsgelang.numerics.dense import (
-    accumulate,
-    add_row,
-    multiply_into,
-    product,
     semidefinite_factor,
-    set_row,
-    transposed,
     zeros,
 )
-from dsgelang.numerics.jit import inlined, kernel, leaf, runtime, stage, vectorised
+from dsgelang.numerics.jit import kernel, leaf, vectorised
 from dsgelang.numerics.matrices import Array
-from dsgelang.numerics.rowwise import add_product, fill_row
+from dsgelang.numerics.rowwise import fill_row
 from dsgelang.numerics.status import Status
 from dsgelang.numerics.streams import fill_normal
 from dsgelang.numerics.swarms import exponentiate, resample
@@ -81,87 +78,6 @@ def _observed(space: CompiledSpace, data: Array) -> Observed:
 
 
 @leaf
-def _whiten(errors: Array, factor: Array, count: int) -> float:
-    """Solves factor' x = errors in place, and returns the log of the normal density's constant."""
-    log_constant = 0.0
-    for i in range(count):
-        for k in range(i):
-            if factor[k, i] != 0.0:
-                add_row(errors, i, -factor[k, i], errors, k)
-        set_row(errors, i, 1.0 / factor[i, i], errors, i)
-        log_constant -= np.log(np.sqrt(2 * np.pi) * factor[i, i])
-    return log_constant
-
-
-@leaf
-def _add_density(block: Block, sign: float, errors: Array, factor: Array, count: int) -> None:
-    """Adds `sign` times the log density of `errors`, under one covariance for the whole block."""
-    add_row(block.log_weights, 0, sign * _whiten(errors, factor, count), block.terms, 0)
-    for i in range(count):
-        add_product(block.log_weights, 0, -0.5 * sign, errors, i, errors, i)
-
-
-@inlined
-def _put_block(swarm: _Swarm, first: int, block: Block, source: Array, states: int) -> None:
-    for k in range(states):
-        target = swarm.states[k, first:]
-        for n in range(BLOCK):
-            target[n] = source[k, n]
-    for n in range(BLOCK):
-        swarm.log_weights[np.uint64(first + n)] = block.log_weights[0, n]
-
-
-@stage
-def _draw_initial(
-    space: CompiledSpace, block: Block, observed: Observed, guided: bool, stream: Array, swarm: _Swarm
-) -> None:
-    """From the stationary distribution; if `guided`, from its first-order update on the first data, with weights.
-
-    Persistent states are spread far wider than one period's shocks, so few unguided draws would fit the data.
-    """
-    states, shocks, count = space.states, space.shocks, observed.size if guided else 0
-    root, factor = semidefinite_factor(initial_states(space)[0], states)[0], zeros(shocks, shocks)
-    shock_factor_into(factor, space, runtime(0))
-    slopes, impacts, surprises = zeros(states, count), zeros(shocks, count), block_rows(count)
-    for i in range(count):
-        expected = 0.0
-        for k in range(states):
-            slopes[k, i] = space.on_states[observed.rows[i], k]
-            expected += slopes[k, i] * space.initial_state[k]
-        for j in range(shocks):
-            impacts[j, i] = space.on_shocks[observed.rows[i], j]
-        fill_row(surprises, i, observed.data[i] - expected)
-    slopes, impacts = product(root, slopes, states, states), product(factor, impacts, shocks, shocks)
-    covariance = zeros(count, count)
-    multiply_into(covariance, observed.errors, 1.0, impacts.T, impacts, count, shocks)
-    given_state = semidefinite_factor(covariance, count)[0]
-    accumulate(covariance, 1.0, slopes.T, slopes, count, states)
-    overall, gains = semidefinite_factor(covariance, count)[0], transposed(slopes)
-    for i in range(count):
-        count = count if given_state[i, i] > 0.0 else 0
-    _whiten(gains, overall, count)
-
-    draws, noise, errors, values = block_rows(states), block_rows(count), block_rows(count), block_rows(states)
-    for first in range(0, len(swarm.log_weights), BLOCK):
-        fill_row(block.log_weights, 0, 0.0)
-        for k in range(states):
-            fill_normal(stream, draws[k])
-            fill_row(values, k, space.initial_state[k])
-        for i in range(count):
-            fill_normal(stream, noise[i])
-        multiply_into(errors, surprises, -1.0, slopes.T, draws, count, states)
-        accumulate(errors, -1.0, given_state.T, noise, count, count)
-        _whiten(errors, overall, count)
-        accumulate(draws, 1.0, gains.T, errors, states, count)
-        accumulate(values, 1.0, root.T, draws, states, states)
-        multiply_into(errors, surprises, -1.0, slopes.T, draws, count, states)
-        _add_density(block, -1.0, errors, given_state, count)
-        multiply_into(errors, surprises, 1.0, slopes.T, draws, count, runtime(0))
-        _add_density(block, 1.0, errors, overall, count)
-        _put_block(swarm, first, block, values, states)
-
-
-@leaf
 def _look_ahead(rule: Rule, block: Block, step: _Step, work: Work, swarm: _Swarm, parents: Array, out: Array) -> None:
     """The auxiliary filter's first weights: each particle's Gaussian density of the coming data.
 
@@ -192,7 +108,7 @@ def _move(
     finish_block(rule, block, step.shock_factor)
     if corrected or not adapts:
         set_surprises(work.vector, block, observed)
-        _add_density(block, 1.0, work.vector, step.error_factor, observed.size)
+        add_density(block, 1.0, work.vector, step.error_factor, observed.size)
 
 
 @vectorised
@@ -244,7 +160,7 @@ def particle_log_likelihood(
     )
     has_large, looks_ahead = len(space.volatility.large) > 0, settings.proposal == Proposal.AUXILIARY
     guided = settings.proposal != Proposal.BOOTSTRAP and not (has_large and space.volatility.probabilities[0] > _RARE)
-    _draw_initial(space, block, _observed(space, data[0]), guided, stream, swarm)
+    draw_initial(space, rule, block, _observed(space, data[0]), guided, stream, swarm.states, swarm.log_weights)
 
     # The weights' sum is exp(log_total) times the likelihood so far.
     log_likelihood, log_total, total, effective_size = 0.0, np.log(count), 0.0, np.inf
@@ -280,7 +196,7 @@ def particle_log_likelihood(
             for n in range(count - first, BLOCK):
                 block.log_weights[0, n] = -np.inf
             _move(space, rule, block, step, settings, stream, work)
-            _put_block(moved, first, block, block.values, space.states)
+            put_block(moved.states, moved.log_weights, first, block, block.values)
             if len(record.moments):
                 level = _record_block(space, rule, block, kept, level, record.moments[period])
         swarm, moved = moved, swarm

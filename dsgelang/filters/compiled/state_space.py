@@ -98,6 +98,8 @@ def initial_states(space: CompiledSpace) -> tuple[Array, Array, int]:
     """
     states = space.states
     unit_roots, count = _unit_roots(space)
+    if space.start == Start.KNOWN:
+        return zeros(states, states), unit_roots, count
     projection = identity_minus_product(unit_roots, transposed(unit_roots), states, max(count, 0))
     noise = sandwich(product(projection, space.on_shocks, states, states), space.shock_covariance, states, space.shocks)
     finite = lyapunov(product(projection, space.on_states, states, states), noise, states)
