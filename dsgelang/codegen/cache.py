@@ -9,6 +9,7 @@ from types import ModuleType
 from filelock import FileLock
 
 from dsgelang.codegen.emit import emit_module
+from dsgelang.codegen.regimes import regime_rows
 from dsgelang.model.expressions import ordered_nodes
 from dsgelang.model.model import Model
 from dsgelang.resources import PACKAGE, cache_folder, replacing
@@ -24,12 +25,14 @@ def _digest(model: Model, order: int) -> str:
         *((auxiliary.name, auxiliary.steady_state) for auxiliary in model.auxiliaries),
         *(block or {}).items(),
         *model.likelihood_terms.items(),
+        *regime_rows(model),
     ]
     nodes = ordered_nodes(node for _, node in labelled)
     description = (
         [(node.index, node.operator, node.value, [argument.index for argument in node.arguments]) for node in nodes],
         [(label, node.index) for label, node in labelled],
         (model.all_variables, model.shocks, model.exogenous, model.parameters, block is None, order),
+        [(constraint.declared, constraint.holds_at_zero, constraint.row) for constraint in model.constraints],
     )
     digest = hashlib.sha256(repr(description).encode())
     for source in sorted([*(PACKAGE / "codegen").glob("*.py"), *(PACKAGE / "model").glob("*.py")]):

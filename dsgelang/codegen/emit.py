@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from dsgelang.codegen.derivatives import Derivative, Differentiator
 from dsgelang.codegen.printer import Output, print_function, safe_comment
-from dsgelang.model.expressions import EXOGENOUS, PARAMETER, STEADY, VARIABLE, Node, leaves, ordered_nodes
+from dsgelang.codegen.regimes import occbin_conditions, regime_constants, regime_rows
+from dsgelang.model.expressions import EXOGENOUS, PARAMETER, STEADY, SWITCH, VARIABLE, Node, leaves, ordered_nodes
 from dsgelang.model.model import Equation, Model
 
 _HEADER = '''"""Written by dsgelang from a model file. Edits are lost.
@@ -13,8 +14,9 @@ _HEADER = '''"""Written by dsgelang from a model file. Edits are lost.
 Every function reads y (variables), x (exogenous) and p (parameters), and fills out. A long one
 comes in parts, all of which must be called. With n variables, auxiliary ones included, the
 dynamic functions take y as four blocks of n, for last period, this period, next period and the
-steady state, and x followed by its steady state. Derivatives are sparse: an _INDEX constant gives
-each one's equation and columns, which count the first three blocks of y and then the shocks.
+steady state, and x followed by its steady state and each constraint's switch. Derivatives are
+sparse: an _INDEX constant gives each one's equation and columns, which count the first three
+blocks of y and then the shocks.
 """
 
 import math
@@ -44,10 +46,13 @@ class _Emitter:
         return f"{array}[{self.model.positions[leaf.value[0]]}]"
 
     def dynamic_slot(self, leaf: Node) -> str:
-        name, position = leaf.value[0], self.model.positions[leaf.value[0]]
+        name = leaf.value[0]
+        if leaf.operator == SWITCH:
+            return f"x[{2 * len(self.model.exogenous) + [each.name for each in self.model.constraints].index(name)}]"
+        position = self.model.positions[name]
         if leaf.operator == VARIABLE:
             return f"y[{self.column(leaf)}]"
-        if leaf.operator == STEADY and self.model.kind_of(name) == "var":
+        if leaf.operator == STEADY and name not in self.model.exogenous:
             return f"y[{3 * self.size + position}]"
         return f"x[{len(self.model.exogenous) + position}]" if leaf.operator == STEADY else self.static_slot(leaf)
 
@@ -114,13 +119,36 @@ class _Emitter:
             self.derivatives("static_jacobian", equations, Differentiator(columns).first(residuals)),
         ]
 
+    def moving(self, roots: Sequence[Node]) -> dict[Node, int]:
+        """The leaves to differentiate by, with their columns."""
+        found = leaves(roots, VARIABLE, EXOGENOUS)
+        return {leaf: self.column(leaf) for leaf in found if self.model.kind_of(leaf.value[0]) != "varexo_det"}
+
+    def regimes(self) -> list[str]:
+        if not self.model.constraints:
+            return []
+        labels, rows = zip(*regime_rows(self.model), strict=True)
+        columns = self.moving(rows)
+        jacobian = Differentiator(columns).first(rows)
+        outputs = [*map(Output, rows, labels)]
+        outputs += [Output(value, f"{labels[row]} by {self.column_name(by[0])}") for row, by, value in jacobian]
+        conditions = [Output(gap, label) for label, gap in occbin_conditions(self.model.constraints)]
+        constants = {"REGIME_INDEX": tuple((row, *by) for row, by, _ in jacobian)} | regime_constants(
+            self.model, columns
+        )
+        return [
+            print_function(
+                "regime_values", "Residuals and gaps in any regime, then their derivatives.", outputs, self.dynamic_slot
+            ),
+            print_function("regime_conditions", "The gaps that OccBin tests.", conditions, self.dynamic_slot),
+            "\n".join(_constant(name, value) for name, value in constants.items()),
+        ]
+
     def dynamics(self, order: int) -> list[str]:
         equations = self.model.equations
         residuals = [equation.residual for equation in equations]
-        moving = [
-            leaf for leaf in leaves(residuals, VARIABLE, EXOGENOUS) if self.model.kind_of(leaf.value[0]) != "varexo_det"
-        ]
-        differentiator = Differentiator({leaf: self.column(leaf) for leaf in moving})
+        moving = self.moving(residuals)
+        differentiator = Differentiator(moving)
         jacobian = differentiator.first(residuals)
         is_linear = set(moving).isdisjoint(ordered_nodes(derivative.value for derivative in jacobian))
         outputs = [Output(equation.residual, equation.label) for equation in equations]
@@ -144,6 +172,7 @@ def emit_module(model: Model, order: int) -> str:
         *emitter.layout(),
         *emitter.steady_state(),
         *emitter.dynamics(order),
+        *emitter.regimes(),
         *emitter.likelihood_terms(),
     ]
     return "\n\n\n".join(sections) + "\n"

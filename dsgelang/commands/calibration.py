@@ -40,10 +40,22 @@ class Dated:
     """A number for some periods, from one of the blocks on shocks."""
 
     shock: str  # empty for a probability
-    keyword: str  # "scales", "values" or "probability"
+    keyword: str  # "scales", "values", "add" or "probability"
     first: When
     last: When
     number: float | str  # a constant, or the label of a likelihood term
+    location: Location
+
+
+@dataclass(frozen=True)
+class Planned:
+    """An exogenous variable's values over a range of a simulation's periods: one for all, or one for each."""
+
+    shock: str
+    first: int
+    last: int
+    values: tuple[float, ...]
+    multiplies: bool
     location: Location
 
 
@@ -65,6 +77,10 @@ class Calibration:
     covariances: dict[tuple[str, ...], float] = field(default_factory=dict)  # by sorted pair, variances included
     correlations: dict[tuple[str, ...], float] = field(default_factory=dict)
     history: dict[tuple[str, int], float] = field(default_factory=dict)  # from histval, by name and period
+    before_endval: dict[str, float] | None = None
+    foreseen_shocks: tuple[Planned, ...] = ()
+    surprise_shocks: tuple[Planned, ...] = ()
+    plc_bounds: dict[str, tuple[float, float, Location]] = field(default_factory=dict)  # by term, as in k(-1)
     estimated: dict[Target, Estimated] = field(default_factory=dict)
     start_from_calibration: bool = False
     dated_scales: tuple[Dated, ...] = ()

@@ -70,7 +70,7 @@ def read_call(session: Session, spec: CommandSpec, statement: tree.Command, data
 
 def compute(session: Session, spec: CommandSpec, call: Call) -> Step:
     """Run a command that makes a step. What it had computed before a fault is kept."""
-    step = Step(spec.name, call.statement.location.line)
+    step = Step(spec.step_name or spec.name, call.statement.location.line)
     session.results.steps.append(step)
     session.reporter.heading(f"{spec.name} (line {step.line})")
     try:

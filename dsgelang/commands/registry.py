@@ -4,8 +4,10 @@ from dsgelang.commands import (
     counterfactual,
     estimated_params,
     estimation,
+    foresight,
     girf,
     model_comparison,
+    occbin,
     prior_predictive,
     shock_blocks,
     smoothing,
@@ -40,6 +42,7 @@ NOT_PRODUCED = (
         "print_bytecode_static_model",
         "compilation_setup",
         "generate_irfs",
+        "set_time",
     ),
 )
 
@@ -63,6 +66,8 @@ _SPECS = (
     *estimated_params.COMMANDS,
     *steady.COMMANDS,
     *stoch_simul.COMMANDS,
+    *foresight.COMMANDS,
+    *occbin.COMMANDS,
     *shock_blocks.COMMANDS,
     *smoothing.COMMANDS,
     *counterfactual.COMMANDS,

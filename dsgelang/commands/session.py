@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.codegen.cache import load_module
-from dsgelang.commands.calibration import Calibration
+from dsgelang.commands.calibration import Calibration, Planned
 from dsgelang.commands.options import Option
 from dsgelang.errors import Location, ModelError, Problem, fault, unsupported
 from dsgelang.matlab import functions
@@ -55,6 +55,7 @@ class CommandSpec:
     computes: bool = False  # such a command makes a step, and `dsgelang check` calls `check` in place of `run`
     check: Handler | None = None
     lists_variables: bool = True
+    step_name: str | None = None  # if not its own
 
 
 class Session:
@@ -65,6 +66,8 @@ class Session:
         self.remembered: dict[str, Any] = {}  # options that earlier commands set
         self.fit: Fit | None = None  # the last likelihood, for commands that explain it
         self.likelihood_order = 1  # of that, or of a later calib_smoother
+        self.foresight: tuple[Calibration, Call] | None = None  # as perfect_foresight_setup found them
+        self.occbin_shocks: tuple[Planned, ...] = ()  # as occbin_setup found them
         self.skipped = Skipped()
         self.restrictions: list[tree.Command] = []  # blocks that would restrict an estimation
         long_names = {n: s.attributes["long_name"] for n, s in model.symbols.items() if s.attributes.get("long_name")}

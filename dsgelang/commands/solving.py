@@ -60,34 +60,43 @@ def require_calibrated(session: Session) -> None:
     diagnoses.require_values(model, point, expressions, session.workspace.variables)
 
 
-def steady_state(session: Session) -> Point:
+def steady_state(session: Session, guess: Point | None = None) -> Point:
     """The parameters that steady_state_model sets stay set."""
     refuse_steady_state_file(session)
     settings = steady_state_settings(session)
-    result = solve_steady_state(session.system(), session.calibration.point(), settings)
+    result = solve_steady_state(session.system(), guess or session.calibration.point(), settings)
     if result.status:
         raise diagnoses.no_steady_state(session.model, result, settings.tolerance, session.workspace.variables)
     session.calibration.keep(session.model.parameters, result.point.parameters)
     return result.point
 
 
-def _warn_of_nonlinearities(session: Session) -> None:
-    model = session.model
-    if model.declared_linear and not session.system().is_linear:
-        remedy = "It is approximated around its steady state. Remove 'linear', or correct the equations."
-        session.warn("the model is declared linear, but is not", remedy, model.location)
-    for equation in model.equations:
-        kinks = [node for node in ordered_nodes([equation.residual]) if node.operator in ("max", "min", "abs", "sign")]
+def _warn_of_kinks(session: Session, operators: tuple[str, ...], remedy: str) -> bool:
+    for equation in session.model.equations:
+        kinks = [node for node in ordered_nodes([equation.residual]) if node.operator in operators]
         if kinks := [node for node in kinks if leaves([node], VARIABLE, EXOGENOUS)]:
             cause = f"{kinks[0].operator} in {equation.label} follows the branch that holds at the steady state"
-            session.warn(cause, "A perturbation solution ignores the kink.", equation.location)
-            return
+            session.warn(cause, remedy, equation.location)
+            return True
+    return False
+
+
+def warn_of_ignored_constraints(session: Session) -> None:
+    remedy = "A perturbation solution ignores the kink. To keep it, use solution=occbin or solution=plc."
+    if session.model.constraints and not _warn_of_kinks(session, ("max", "min"), remedy):
+        first = session.model.constraints[0]
+        session.warn(f"the constraint '{first.name}' stays in the regime of the steady state", remedy, first.location)
 
 
 def first_order(session: Session, point: Point, criterion: float) -> FirstOrder:
     """Its status is OK or a failure of the Blanchard-Kahn kind."""
-    system = session.system()
-    _warn_of_nonlinearities(session)
+    model, system = session.model, session.system()
+    if model.declared_linear and not system.is_linear and not model.constraints:
+        remedy = "It is approximated around its steady state. Remove 'linear', or correct the equations."
+        session.warn("the model is declared linear, but is not", remedy, model.location)
+    _warn_of_kinks(
+        session, ("abs", "sign"), "The solution ignores the kink. As a constraint, write it with max or min."
+    )
     result = solve_first_order(system, point, criterion)
     if result.status == Status.NOT_FINITE:
         rows = system.jacobian_index[~np.isfinite(system.dynamic_jacobian(*point.at_rest())), 0]
@@ -95,7 +104,11 @@ def first_order(session: Session, point: Point, criterion: float) -> FirstOrder:
     return result
 
 
-def decision_rule(session: Session, point: Point, criterion: float, order: int = 1) -> DecisionRule:
+def decision_rule(
+    session: Session, point: Point, criterion: float, order: int = 1, keeps_constraints: bool = False
+) -> DecisionRule:
+    if not keeps_constraints:
+        warn_of_ignored_constraints(session)
     result = first_order(session, point, criterion)
     if result.rule is None:
         raise diagnoses.no_solution(session.model, result, criterion)

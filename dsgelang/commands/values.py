@@ -1,7 +1,9 @@
 """Statements that set values: parameter assignments, initval, endval, histval and shocks."""
 
+from dsgelang.commands.calibration import Planned
 from dsgelang.commands.native import set_parameter
 from dsgelang.commands.options import Option, Treatment, flag, treated
+from dsgelang.commands.planned_shocks import read_planned
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.errors import Problems, fault
 from dsgelang.model.build import assignments, require_kind
@@ -23,6 +25,10 @@ def assign(session: Session, statement: tree.Assignment) -> None:
 def _set_values(session: Session, call: Call) -> None:
     problems = Problems()
     entries = assignments([call.statement])
+    if call.statement.name == "endval":
+        session.calibration.before_endval = dict(session.calibration.values)
+    elif call.statement.name == "histval":
+        session.calibration.history = {}
     for entry in entries:
         with problems.gathering():
             require_kind(session.model.symbols, entry.name, _VALUED, entry.location)
@@ -63,7 +69,7 @@ def noise_target(session: Session, kind: str, names: tuple[tree.Name, ...]) -> t
 
 
 def _set_noise(session: Session, entry: tree.ShockEntry, subject: tree.ShockEntry | None) -> None:
-    """`subject` is the last `var e;`, to which stderr, periods and values refer."""
+    """`subject` is the last `var e;`, to which stderr refers."""
     if entry.keyword in ("var", "corr") and entry.numbers and len(entry.names) <= 2:
         _, *names = noise_target(session, entry.keyword, entry.names)
         value = session.evaluate(entry.numbers[0])
@@ -71,35 +77,54 @@ def _set_noise(session: Session, entry: tree.ShockEntry, subject: tree.ShockEntr
             remedy = "A variance is 0 or more, and a correlation lies from -1 to 1."
             raise fault(f"this value is {value:g}", remedy, entry.location)
         session.calibration.set_pair([names[0], names[-1]], value, is_correlation=entry.keyword == "corr")
-    elif subject is None or len(subject.names) > 1 or entry.keyword not in ("var", "stderr", "periods", "values"):
-        raise fault(
-            f"this {entry.keyword} is out of place", "Write 'var e; stderr 0.1;' or 'var e, u = 0.01;'.", entry.location
-        )
+    elif subject is None or len(subject.names) > 1 or entry.keyword not in ("var", "stderr"):
+        remedy = "Write 'var e; stderr 0.1;' or 'var e, u = 0.01;' or 'var e; periods 1:4; values 0.1;'."
+        raise fault(f"this {entry.keyword} is out of place", remedy, entry.location)
     elif entry.keyword == "stderr":
         session.calibration.set(noise_target(session, "stderr", subject.names), session.evaluate(entry.numbers[0]))
-    elif entry.keyword == "periods":  # a deterministic shock, which the stochastic commands ignore, as Dynare's do
-        require_kind(session.model.symbols, subject.names[0].text, ["varexo", "varexo_det"], subject.location)
 
 
 def _shocks(session: Session, call: Call) -> None:
-    if call["overwrite"]:
-        session.calibration.covariances, session.calibration.correlations = {}, {}
+    calibration, surprise, multiplies = (
+        session.calibration,
+        call.options.get("surprise"),
+        call.statement.name == "mshocks",
+    )
+    if call["overwrite"] and surprise:
+        calibration.surprise_shocks = ()
+    elif call["overwrite"]:
+        calibration.foreseen_shocks = ()
+        if not multiplies:
+            calibration.covariances, calibration.correlations = {}, {}
     problems = Problems()
     subject, unused = None, None
-    for entry in call.statement.entries:
-        assert isinstance(entry, tree.ShockEntry)
+    planned: list[Planned] = []
+    entries = [entry for entry in call.statement.entries if isinstance(entry, tree.ShockEntry)]
+    while entries:
+        entry = entries.pop(0)
         if entry.names and unused:
             break
         if entry.names:
             subject = None if entry.numbers else entry
         unused = subject if entry.names else None
         with problems.gathering():
-            _set_noise(session, entry, subject)
+            if subject and entry.keyword == "periods" and entries and entries[0].keyword == "values":
+                planned += read_planned(session, subject, entry, entries.pop(0), multiplies)
+                require_kind(
+                    session.model.symbols, planned[-1].shock, _VALUED[1 : 2 if surprise else 3], subject.location
+                )
+            else:
+                _set_noise(session, entry, subject)
     if unused:
         problems.add(f"nothing is said of {unused.names[0].text}", "Follow it with 'stderr 0.1;'.", unused.location)
     problems.raise_if_any()
+    if surprise:
+        calibration.surprise_shocks += tuple(planned)
+    else:
+        calibration.foreseen_shocks += tuple(planned)
 
 
+_OVERWRITE = Option("overwrite", flag, False, lasting=False)
 _VALUE_OPTIONS = (Option("all_values_required", flag, False, lasting=False),)
 COMMANDS = (
     CommandSpec("initval", _set_values, _VALUE_OPTIONS),
@@ -108,6 +133,7 @@ COMMANDS = (
     CommandSpec(
         "shocks",
         _shocks,
-        (Option("overwrite", flag, False, lasting=False), *treated(Treatment.REFUSED, "surprise learnt_in")),
+        (_OVERWRITE, Option("surprise", flag, False, lasting=False), *treated(Treatment.REFUSED, "learnt_in")),
     ),
+    CommandSpec("mshocks", _shocks, (_OVERWRITE, *treated(Treatment.REFUSED, "learnt_in relative_to_initval"))),
 )

@@ -18,6 +18,7 @@ DEFINING = (
     "varobs",
     "observation_trends",
     "filter_initial_state",
+    "occbin_constraints",
 )
 
 # Statements that would change the equations themselves, so that no command could run without them.
@@ -27,7 +28,6 @@ _REWRITING = (
     "model_remove",
     "model_replace",
     "var_remove",
-    "occbin_constraints",
     "ramsey_model",
     "ramsey_policy",
     "discretionary_policy",
@@ -163,7 +163,8 @@ def build_model(statements: Sequence[tree.Statement], problems: Problems) -> Mod
     blocks = builder.blocks("model")
     reader = EquationReader(builder.graph, builder.symbols, set(builder.listed_variables("predetermined_variables")))
     equation_problems = Problems()
-    reader.read((entry for block in blocks for entry in block.entries), equation_problems)
+    clauses = [e for block in builder.blocks("occbin_constraints") for e in block.entries if isinstance(e, tree.Clause)]
+    reader.read((entry for block in blocks for entry in block.entries), clauses, equation_problems)
     observables = builder.listed_variables("varobs")
     volatility = builder.volatility_terms()
     labels = {expression: f"volatility {number}" for number, expression in enumerate(volatility, 1)}
@@ -172,6 +173,8 @@ def build_model(statements: Sequence[tree.Statement], problems: Problems) -> Mod
         auxiliaries=reader.timing.auxiliaries,
         equations=tuple(reader.dynamic),
         static_equations=tuple(reader.static),
+        constraints=tuple(reader.constraints),
+        regime_equations=tuple(reader.in_switches),
         steady_state_block=builder.steady_state_block(),
         observables=observables,
         likelihood_terms=builder.observation_trends(observables) | {labels[e]: node for e, node in volatility.items()},

@@ -11,6 +11,7 @@ import numpy as np
 
 # Leaves other than numbers carry (name, lead), with a negative lead for a lag.
 NUMBER, VARIABLE, EXOGENOUS, PARAMETER, STEADY = "number", "variable", "exogenous", "parameter", "steady"
+SWITCH = "switch"  # of a constraint: 1 where it binds
 
 COMPARISONS = {
     "<": operator.lt,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 
 from dsgelang.errors import Location
@@ -43,6 +44,25 @@ class Auxiliary:
     lag: int = 0
 
 
+class Declared(Enum):
+    BY_KINK = "max or min"
+    BY_TAGS = "occbin_constraints"
+    BY_MCP = "an mcp tag"
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """While slack, it begins to bind where the gap `enter` is positive. While binding, it ceases where `leave` is."""
+
+    name: str
+    declared: Declared
+    enter: Node
+    leave: Node
+    holds_at_zero: tuple[bool, bool]  # whether a gap of zero counts, for each
+    location: Location
+    row: int = -1  # of the equation with the mcp tag
+
+
 @dataclass(frozen=True)
 class SteadyStateBlock:
     """The last value that the block gives to each variable and parameter, from the values before it."""
@@ -58,6 +78,8 @@ class Model:
     auxiliaries: tuple[Auxiliary, ...]
     equations: tuple[Equation, ...]  # over declared and auxiliary variables
     static_equations: tuple[Equation, ...]  # over declared variables
+    constraints: tuple[Constraint, ...]
+    regime_equations: tuple[Equation, ...]  # in the constraints' switches; none without constraints
     steady_state_block: SteadyStateBlock | None
     observables: tuple[str, ...]
     likelihood_terms: Mapping[str, Node]  # expressions of parameters, by labels such as "trend of y"
@@ -94,7 +116,8 @@ class Model:
         return {n: k for names in (self.all_variables, self.exogenous, self.parameters) for k, n in enumerate(names)}
 
     def _appearing_at(self, lead: int) -> tuple[str, ...]:
-        present = {leaf.value for leaf in leaves((equation.residual for equation in self.equations), VARIABLE)}
+        equations = self.regime_equations or self.equations
+        present = {leaf.value for leaf in leaves((equation.residual for equation in equations), VARIABLE)}
         return tuple(name for name in self.all_variables if (name, lead) in present)
 
     @cached_property

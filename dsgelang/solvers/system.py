@@ -1,6 +1,6 @@
 """A model as numerical code sees it: functions of arrays, and index sets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from types import ModuleType
@@ -25,6 +25,18 @@ class Function:
                 part(variables, exogenous, parameters, out)
         return out
 
+    def at_each(self, variables: Array, exogenous: Array, parameters: Array) -> Array:
+        """At many points, one in each column of `variables`, `exogenous` and the result."""
+        out = np.empty((self.size, variables.shape[1]))
+        try:
+            with np.errstate(all="ignore"):
+                for part in self.parts:
+                    part(variables, exogenous, parameters, out)
+        except TypeError:  # the error function takes one number at a time
+            for k in range(variables.shape[1]):
+                out[:, k] = self(variables[:, k], exogenous[:, k], parameters)
+        return out
+
     def through_complex(self, variables: Array, exogenous: Array, parameters: Array) -> Array:
         """As MATLAB computes it, where log(-2) - log(-1) is log(2). A result that is not real is NaN."""
         out = np.full(self.size, np.nan, dtype=complex)
@@ -39,9 +51,45 @@ class Point(NamedTuple):
     exogenous: Array
     parameters: Array
 
-    def at_rest(self) -> "Point":
+    def at_rest(self, switches: Sequence[float] | Array = ()) -> "Point":
         """The arguments of a dynamic function when every period is this one."""
-        return Point(np.tile(self.variables, 4), np.tile(self.exogenous, 2), self.parameters)
+        return Point(np.tile(self.variables, 4), np.append(np.tile(self.exogenous, 2), switches), self.parameters)
+
+
+class Constraints(NamedTuple):
+    """A model's c constraints. Rows count its n equations, then c gaps for entering, then c for leaving."""
+
+    values: Function  # each row, and then the derivatives
+    entries: Array  # the row and column of each derivative
+    conditions: Function  # the 2c gaps as OccBin tests them
+    is_kink: Array  # (c,) declared by max or min
+    mcp_rows: Array  # (c,) the equation with the tag, or -1
+    holds_at_zero: Array  # (2, c): whether a gap of zero counts, for entering and for leaving
+    # With one constraint only: masks of the rows, slack and binding.
+    nonlinear: Array
+    forward: Array
+    switched: Array
+
+
+def _constraints(module: ModuleType) -> Constraints:
+    table = np.array(getattr(module, "CONSTRAINTS", ()), dtype=np.int64).reshape(-1, 4)
+    index = np.array(getattr(module, "REGIME_INDEX", ()), dtype=np.int64).reshape(-1, 2)
+    rows = np.arange(module.VARIABLES + 2 * len(table))
+
+    def masks(name: str) -> Array:
+        return np.array([np.isin(rows, listed) for listed in getattr(module, name, ((), ()))])
+
+    return Constraints(
+        Function(getattr(module, "regime_values", ()), len(rows) + len(index)),
+        index,
+        Function(getattr(module, "regime_conditions", ()), 2 * len(table)),
+        table[:, 0] > 0,
+        table[:, 1],
+        table[:, 2:].T > 0,
+        masks("NONLINEAR_ROWS"),
+        masks("FORWARD_ROWS"),
+        np.isin(rows, getattr(module, "SWITCHED_ROWS", ())),
+    )
 
 
 class System:
@@ -71,6 +119,7 @@ class System:
         self.dynamic_jacobian = function("dynamic_jacobian", len(self.jacobian_index))
         self.dynamic_hessian = function("dynamic_hessian", len(self.hessian_index))
         self.likelihood_terms = function("likelihood_terms", module.LIKELIHOOD_TERMS)
+        self.constraints = _constraints(module)
 
     def dense_static_jacobian(self, point: Point) -> Array:
         jacobian = np.zeros((self.declared, self.declared))

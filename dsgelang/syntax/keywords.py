@@ -16,6 +16,7 @@ PARSED_BLOCKS = {
     "histval": "value_entry",
     "filter_initial_state": "value_entry",
     "shocks": "shock_entry",
+    "mshocks": "shock_entry",
     "heteroskedastic_shocks": "shock_entry",
     "large_shocks": "shock_entry",
     "counterfactual_shocks": "shock_entry",
@@ -24,13 +25,15 @@ PARSED_BLOCKS = {
     "estimated_params_init": "estimated_entry",
     "estimated_params_bounds": "estimated_entry",
     "observation_trends": "trend_entry",
+    "occbin_constraints": "constraint_entry",
+    "plc_grid": "grid_entry",
 }
 
 # Blocks whose entries are passed over.
 OPAQUE_BLOCKS = _words("""
     conditional_forecast_paths deterministic_trends epilogue estimated_params_remove generate_irfs homotopy_setup
     init2shocks irf_calibration matched_irfs matched_irfs_weights matched_moments model_replace moment_calibration
-    mshocks occbin_constraints optim_weights osr_params_bounds pac_target_info perfect_foresight_controlled_paths
+    optim_weights osr_params_bounds pac_target_info perfect_foresight_controlled_paths
     ramsey_constraints shock_paths svar_identification
 """)
 

@@ -155,3 +155,9 @@ def parse(source: Source) -> list[tree.Statement]:
 def parse_command(text: str, origin: str) -> tree.Command:
     """A command, without its semicolon, that comes from the command line or from Python."""
     return PieceParser(Source.of(text, origin)).parse(text, 0, "command")
+
+
+def parse_expression(text: str, origin: str) -> tree.Expression:
+    """One that a tag or an option holds in quotes."""
+    written = f"value = {text}"
+    return PieceParser(Source.of(written, origin)).parse(written, 0, "assignment").value

@@ -22,6 +22,8 @@ _FORMS = {
     "estimated_entry": "name, initial, lower, upper, prior_shape, mean, std;",
     "group_entry": "supply = e_a, e_b;",
     "trend_entry": "name (expression);",
+    "constraint_entry": "name 'floor';  or  bind i < 0;  or  relax shadow_rate > 0;",
+    "grid_entry": "k(-1), lowest, highest;",
 }
 _DECLARING_MARKS = {
     **{"|e": "var", "|x": "varexo", "|p": "parameters"},
@@ -133,6 +135,13 @@ class _Builder(lark.Transformer):
 
     def group_entry(self, label: Token, *members: Token) -> tree.Group:
         return tree.Group(label.strip("'\""), tuple(map(self.name, members)), self.place(label))
+
+    def constraint_entry(self, keyword: Token, value: Token | tree.Expression) -> tree.Clause:
+        text, values = (value[1:-1], ()) if isinstance(value, Token) else ("", (value,))
+        return tree.Clause(keyword.lower(), text, values, self.place(keyword))
+
+    def grid_entry(self, *values: tree.Expression) -> tree.Clause:
+        return tree.Clause("", "", values, values[0].location)
 
     def estimated_target(self, *tokens: Token) -> tuple[Token, ...]:
         return tokens

@@ -123,7 +123,17 @@ class Group:
     location: Location
 
 
-Entry = Assignment | Equation | ShockEntry | EstimatedEntry | Group
+@dataclass(frozen=True)
+class Clause:
+    """`name 'floor'` or `bind i < 0`; without a keyword, a list of expressions."""
+
+    keyword: str
+    text: str
+    values: tuple[Expression, ...]
+    location: Location
+
+
+Entry = Assignment | Equation | ShockEntry | EstimatedEntry | Group | Clause
 
 
 @dataclass(frozen=True)

@@ -134,7 +134,9 @@ def test_conditional_likelihood_starts_from_the_given_state(write, name):
     exact = stats.norm.logpdf(data["y"], 0.4 + 0.6 * data["y"].shift(fill_value=3), 0.5).sum()
     options = {"conditional_likelihood": True, "filter_algorithm": name}
     posterior = model.log_posterior(data, **options)
-    assert [posterior(posterior.start), model.filter(data, **options).values["log_likelihood"]] == pytest.approx([exact] * 2)
+    assert [posterior(posterior.start), model.filter(data, **options).values["log_likelihood"]] == pytest.approx(
+        [exact] * 2
+    )
 
 
 def test_collapse_names_period_observable_and_a_better_filter(write):

@@ -1,0 +1,167 @@
+"""perfect_foresight_setup, perfect_foresight_solver and simul."""
+
+import numpy as np
+
+from dsgelang.commands import diagnoses, solving
+from dsgelang.commands.calibration import Calibration
+from dsgelang.commands.options import Option, Treatment, flag, integer, number, treated
+from dsgelang.commands.planned_shocks import apply_planned
+from dsgelang.commands.regimes import binding_table, describe_regimes, list_guesses
+from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.steady import PRINT_OPTIONS
+from dsgelang.commands.tables import periods, table
+from dsgelang.errors import ModelError, fault
+from dsgelang.model.model import Declared
+from dsgelang.numerics.matrices import Array
+from dsgelang.solvers.foresight import Path, Settings, Stack, solve_path
+from dsgelang.solvers.steady_state import apply_block
+from dsgelang.solvers.system import Point
+
+_PERIODS = Option("periods", integer(0, 10**7), 0)
+_SETUP_OPTIONS = (
+    _PERIODS,
+    Option("endval_steady", flag, False, lasting=False),
+    *treated(Treatment.REFUSED, "datafile first_simulation_period last_simulation_period"),
+)
+_SOLVER_OPTIONS = (
+    Option("maxit", integer(1), Settings().max_iterations, lasting=False),
+    Option("tolf", number(0, ends=False), Settings().tolerance, lasting=False),
+    Option("no_homotopy", flag, False),
+    Option("lmmcp", flag, False),
+    Option("linear_approximation", flag, False),
+    Option("stack_solve_algo", integer(0, 7), 0),
+    Option("solve_algo", integer(0, 14), 4, lasting=False),
+    *PRINT_OPTIONS,
+    *treated(
+        Treatment.COSMETIC,
+        """tolx robust_lin_solve markowitz minimal_solving_periods endogenous_terminal_period homotopy_initial_step_size
+        homotopy_min_step_size homotopy_step_size_increase_success_count steady_solve_algo steady_maxit steady_tolf
+        steady_tolx steady_markowitz""",
+    ),
+    *treated(
+        Treatment.REFUSED,
+        "homotopy_linearization_fallback homotopy_marginal_linearization_fallback homotopy_max_completion_share",
+    ),
+)
+_LMMCP_ALGORITHMS = (7, 10)  # Dynare's other spelling of lmmcp
+
+
+def _set_periods(session: Session, call: Call) -> None:
+    try:
+        session.remembered["periods"] = integer(0, 10**7)([word.text for word in call.statement.arguments])
+    except ValueError as expected:
+        raise fault("periods cannot take this value", f"Give it {expected}.") from None
+
+
+def _setup(session: Session, call: Call) -> None:
+    if not call["periods"]:
+        raise fault("the simulation has no length", "Add the option periods=200, or as many as the transition takes.")
+    session.foresight = session.calibration.copy(), call
+
+
+def _with_auxiliaries(session: Session, point: Point) -> Point:
+    declared = point._replace(variables=point.variables[: len(session.model.variables)])
+    return point._replace(variables=np.append(declared.variables, session.system().auxiliary_steady_state(*declared)))
+
+
+def _terminal(session: Session, given: Calibration, to_steady_state: bool) -> Point:
+    """As in Dynare, steady_state_model overrules initval and endval, even without the command steady."""
+    solving.refuse_steady_state_file(session)
+    point = given.point()._replace(parameters=session.calibration.point().parameters)
+    if to_steady_state:
+        return solving.steady_state(session, point)
+    return _with_auxiliaries(session, apply_block(session.system(), point))
+
+
+def _initial(session: Session, given: Calibration, terminal: Point, exogenous: Array) -> Array:
+    """The variables in period 0. Sets the first row of `exogenous`, which is that period too."""
+    model, start, earlier = session.model, terminal, given.before_endval
+    if given.history:
+        earlier = {name: given.history.get((name, 0), 0.0) for name in model.variables + model.exogenous}
+    if earlier is not None:
+        variables, exogenous[0] = (
+            [earlier.get(name, 0.0) for name in kind] for kind in (model.variables, model.exogenous)
+        )
+        start = _with_auxiliaries(session, Point(np.array(variables), exogenous[0].copy(), terminal.parameters))
+    apply_planned(session, given.foreseen_shocks, exogenous, first_period=0)
+    levels = start.variables.copy()
+    for k, (origin, lag) in enumerate(map(model.origin_of, model.all_variables)):
+        if lag and given.history and origin in model.symbols:
+            levels[k] = given.history.get((origin, -lag), 0.0)
+        elif not lag and origin in model.exogenous:
+            levels[k] = exogenous[0, model.positions[origin]]
+    return levels
+
+
+def _no_path(session: Session, found: Path, terminal: Point) -> ModelError:
+    model = session.model
+    if found.cycle:
+        cause = f"the regimes of the path do not settle. These were tried:{list_guesses(model, found.cycle)}"
+        return fault(cause, "Check the bind and relax conditions, or try a smaller shock.")
+    sizes = np.nan_to_num(np.abs(found.residuals), nan=np.inf, posinf=np.inf)
+    period, row = np.unravel_index(sizes.T.argmax(), sizes.T.shape)
+    equation = model.equations[row]
+    diagnoses.require_values(model, terminal, [equation.residual], session.workspace.variables)
+    cause = f"no path was found: {equation.label} is off by {found.residuals[row, period]:.3g} in period {period + 1}"
+    if found.stages and found.reached:
+        remedy = f"There is a path for {found.reached:.0%} of the shocks. Try smaller ones, or more periods."
+    elif np.isinf(sizes).any():
+        remedy = "A value left out of initval, endval or histval is 0. Give it, or put steady after the block."
+    else:
+        remedy = "Put steady after initval and endval, and check that no equation holds only leads, or only lags."
+    return fault(cause, remedy, equation.location)
+
+
+def _solve(session: Session, call: Call) -> None:
+    if session.foresight is None:
+        raise fault("nothing has been set up", "Put perfect_foresight_setup(periods=200); before this command.")
+    (given, setup), model, system = session.foresight, session.model, session.system()
+    terminal, count = _terminal(session, given, setup["endval_steady"]), setup["periods"]
+    guess, exogenous = np.tile(terminal.variables, (count + 2, 1)), np.tile(terminal.exogenous, (count + 1, 1))
+    guess[0] = _initial(session, given, terminal, exogenous)
+    complementarity = call["lmmcp"] or (call["stack_solve_algo"], call["solve_algo"]) == _LMMCP_ALGORITHMS
+    if not complementarity and any(each.declared == Declared.BY_MCP for each in model.constraints):
+        session.warn("the mcp tags are ignored, as in Dynare", "Add the option lmmcp.", call.statement.location)
+    if call["linear_approximation"]:
+        if not np.abs(system.dynamic_residuals(*terminal.at_rest())).max() < 1e-5:
+            raise fault("linear_approximation needs a steady state to end in", "Put steady after initval and endval.")
+        solving.warn_of_ignored_constraints(session)
+
+    slack = np.zeros((len(model.constraints), count), dtype=bool)
+    stack = Stack(system, exogenous[1:], terminal, slack, complementarity, call["linear_approximation"])
+    found = solve_path(stack, guess, Settings(call["tolf"], max(call["maxit"], 50), not call["no_homotopy"]))
+    if not found.converged:
+        raise _no_path(session, found, terminal)
+    session.note(f"Solved {count} periods{f', by a homotopy of {found.stages} stages' if found.stages else ''}.")
+    if not found.is_isolated:
+        remedy = "Check that no equation holds only leads, or only lags, and that none repeats another."
+        session.warn("the equations are singular along this path, so it may be one of many", remedy)
+    declared, index = found.levels[:, : len(model.variables)], periods(count)
+    session.add_table("path", table(declared[1:-1], {}, model.variables, index))
+    session.add_table("exogenous_path", table(exogenous[1:], {}, model.exogenous, index))
+    ends = table(declared[[0, -1]].T, {"variable": model.variables}, ["initial", "terminal"])
+    session.add_table("boundary_values", ends)
+    if model.constraints and not stack.linear:
+        session.note(f"By period: {describe_regimes(model, found.binding)}.")
+        session.add_table("binding", binding_table(model, found.binding.T, index))
+    session.add_values(largest_residual=float(np.abs(found.residuals).max()))
+
+
+def _simul(session: Session, call: Call) -> None:
+    _setup(session, call)
+    _solve(session, call)
+
+
+COMMANDS = (
+    CommandSpec("periods", _set_periods),
+    CommandSpec("perfect_foresight_setup", _setup, _SETUP_OPTIONS),
+    CommandSpec("perfect_foresight_solver", _solve, _SOLVER_OPTIONS, computes=True),
+    CommandSpec(
+        "simul",
+        _simul,
+        _SETUP_OPTIONS + _SOLVER_OPTIONS,
+        computes=True,
+        check=_setup,
+        step_name="perfect_foresight_solver",
+    ),
+)

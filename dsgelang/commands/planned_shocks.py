@@ -1,0 +1,59 @@
+"""Shocks given period by period: those that agents foresee, and those that surprise them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dsgelang.commands.calibration import Planned
+from dsgelang.commands.session import Session
+from dsgelang.errors import fault
+from dsgelang.model.build import require_kind
+from dsgelang.numerics.matrices import Array
+from dsgelang.syntax import tree
+
+
+def _values(session: Session, expression: tree.Expression) -> list[float]:
+    """One number, or one for each element of the MATLAB vectors in the expression."""
+    known, names = session.workspace.variables, tree.names_in(expression) - session.model.symbols.keys()
+    vectors = {name: known[name] for name in names if isinstance(known.get(name), np.ndarray) and known[name].size > 1}
+    if len({vector.size for vector in vectors.values()}) > 1:
+        raise fault("the vectors in this expression differ in length", "Make them agree.", expression.location)
+    values = []
+    try:
+        for k in range(max((vector.size for vector in vectors.values()), default=1)):
+            known.update({name: vector.ravel(order="F")[None, k : k + 1] for name, vector in vectors.items()})
+            values.append(session.evaluate(expression))
+    finally:
+        known.update(vectors)
+    if not np.isfinite(values).all():
+        raise fault("this value is not a number", "Assign the parameters in it above this block.", expression.location)
+    return values
+
+
+def read_planned(
+    session: Session, subject: tree.ShockEntry, periods: tree.ShockEntry, values: tree.ShockEntry, multiplies: bool
+) -> Iterator[Planned]:
+    name = subject.names[0].text
+    require_kind(session.model.symbols, name, ["varexo", "varexo_det"], subject.location)
+    if len(values.numbers) != len(periods.periods):
+        cause = f"there are {len(periods.periods)} periods or ranges, and {len(values.numbers)} values"
+        raise fault(cause, "Give one for each, and put an expression in brackets.", values.location)
+    for (first, last), expression in zip(periods.periods, values.numbers, strict=True):
+        if not (first.isdigit() and last.isdigit() and int(first) <= int(last)):
+            remedy = "Count the periods of a simulation from 1, with the earlier end first."
+            raise fault(f"{first}:{last} is not a range of periods", remedy, periods.location)
+        numbers, count = _values(session, expression), int(last) - int(first) + 1
+        if len(numbers) not in (1, count):
+            cause = f"the range {first}:{last} has {count} periods, and its vector {len(numbers)} values"
+            raise fault(cause, "Give one value, or one for each period.", expression.location)
+        yield Planned(name, int(first), int(last), tuple(numbers), multiplies, periods.location)
+
+
+def apply_planned(session: Session, planned: Sequence[Planned], paths: Array, first_period: int) -> None:
+    """Into `paths` (periods, x), whose first row is `first_period`."""
+    for each in planned:
+        if each.first < first_period or each.last >= first_period + len(paths):
+            cause = f"the shock to {each.shock} lies outside the periods from 1 to {first_period + len(paths) - 1}"
+            raise fault(cause, "Simulate more periods, or move the shock.", each.location)
+        cells = slice(each.first - first_period, each.last - first_period + 1), session.model.positions[each.shock]
+        paths[cells] = paths[cells] * each.values if each.multiplies else each.values
