@@ -5,6 +5,7 @@ shock. At second order these include the filter's estimate of the shock's square
 square of its estimate. From then on the difference travels through the full decision rule.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,9 @@ def history_from(rule: DecisionRule, found: Smoothed, first: int) -> History:
     variables, _, shocks = found.smoothed
     linear = shocks[:, :, None] * rule.on_shocks.T
     terms = found.shock_terms or ShockTerms(linear, np.zeros_like(linear))
-    lagged = np.vstack([np.zeros(len(rule.states)), variables[:-1, rule.states]])
+    lagged = np.vstack(
+        [found.regimes.first_state if found.regimes else np.zeros(len(rule.states)), variables[:-1, rule.states]]
+    )
     return History(lagged[first:], variables[first:], shocks[first:], ShockTerms(*(part[first:] for part in terms)))
 
 
@@ -56,7 +59,17 @@ def rerun(rule: DecisionRule, history: History, scenario: Scenario) -> Array:
     return path
 
 
-def contributions(rule: DecisionRule, history: History, groups: list[list[int]]) -> Array:
+def rerun_by_simulation(simulate: Callable[[Array, Array], Array], history: History, scenario: Scenario) -> Array:
+    """As rerun, for any function from shocks and a first state to a path (Aruoba and others, algorithm 2)."""
+    changed = scenario.factors * history.shocks + scenario.additions
+    return (
+        history.variables
+        + simulate(changed, history.lagged_states[0])
+        - simulate(history.shocks, history.lagged_states[0])
+    )
+
+
+def contributions(run: Callable[[Scenario], Array], history: History, groups: list[list[int]]) -> Array:
     """(T, k + 2, n), for k groups of shocks. The parts sum to the history.
 
     They are the effect of each group when it alone is on, the path with no shocks, and the groups' interaction.
@@ -65,7 +78,7 @@ def contributions(rule: DecisionRule, history: History, groups: list[list[int]])
     def with_only(members: list[int]) -> Array:
         factors = np.zeros_like(history.shocks)
         factors[:, members] = 1
-        return rerun(rule, history, Scenario(factors, np.zeros_like(factors)))
+        return run(Scenario(factors, np.zeros_like(factors)))
 
     quiet = with_only([])
     parts = [*(with_only(members) - quiet for members in groups), quiet]

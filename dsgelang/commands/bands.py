@@ -11,11 +11,11 @@ from scipy.special import ndtri
 from dsgelang.analysis import moments as theory
 from dsgelang.analysis.history import expected_path
 from dsgelang.analysis.simulation import draw_shocks, pruned_responses, simulate
+from dsgelang.commands.implications import impulses
 from dsgelang.commands.likelihood import Fit, smooth_at
 from dsgelang.commands.options import Option, Treatment, flag, integer, number, treated
 from dsgelang.commands.session import Call, Session
 from dsgelang.commands.smoothing import estimated_paths, in_levels, positions_of
-from dsgelang.commands.stoch_simul import impulses
 from dsgelang.commands.tables import percent, periods, table
 from dsgelang.filters.state_space import Smoothed, StateSpace
 from dsgelang.filters.volatility import draw_large, multipliers

@@ -1,9 +1,14 @@
 """counterfactual: the estimated history with some shocks switched off or changed, and each one's contribution."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from dsgelang.analysis.counterfactuals import History, Scenario, contributions, history_from, rerun
+from dsgelang.analysis.counterfactuals import History, Scenario, contributions, history_from, rerun, rerun_by_simulation
+from dsgelang.commands.constrained_paths import run_shocks
 from dsgelang.commands.likelihood import Fit, check_likelihood, smooth_at, warn_of_negative_squares
+from dsgelang.commands.multipliers import MULTIPLIER_OPTIONS, cumulative_multipliers, read_expressions
 from dsgelang.commands.options import Option, names, number, row_or_date
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.shock_blocks import GROUP_OPTION, groups_of
@@ -11,6 +16,8 @@ from dsgelang.commands.smoothing import EXPLAINING_OPTIONS, fit_to_explain, in_l
 from dsgelang.commands.tables import table
 from dsgelang.commands.volatility import spans
 from dsgelang.errors import fault, suggestion
+from dsgelang.filters.state_space import StateSpace
+from dsgelang.numerics.matrices import Array
 
 _OPTIONS = (
     *EXPLAINING_OPTIONS,
@@ -19,19 +26,21 @@ _OPTIONS = (
     Option("last_period", row_or_date, lasting=False),
     Option("shocks", names, (), lasting=False),
     Option("scale", number(-1e6, 1e6), 0.0, lasting=False),
+    Option("baseline_without", names, (), lasting=False),
+    *MULTIPLIER_OPTIONS,
 )
 
 
-def _changed_shocks(session: Session, call: Call) -> list[int]:
-    """The positions of the shocks that the option `shocks` names, directly or by group."""
+def _changed_shocks(session: Session, call: Call, option: str = "shocks") -> list[int]:
+    """The positions of the shocks that an option names, directly or by group."""
     blocks = [call["use_shock_groups"]] if call["use_shock_groups"] else session.calibration.shock_groups
     known = {label: members for block in [*blocks, None] for label, members in groups_of(session, block).items()}
-    for name in call["shocks"]:
+    for name in call[option]:
         if name not in known:
             raise fault(
                 f"'{name}' is neither a shock nor a group", f"{suggestion(name, known)}Name one of: {', '.join(known)}."
             )
-    return sorted({position for name in call["shocks"] for position in known[name]})
+    return sorted({position for name in call[option] for position in known[name]})
 
 
 def _window(call: Call, fit: Fit) -> tuple[int, int]:
@@ -49,12 +58,15 @@ def _window(call: Call, fit: Fit) -> tuple[int, int]:
 def _scenarios(session: Session, call: Call, fit: Fit, history: History, first: int) -> dict[str, Scenario]:
     """The history, and the scenario that the file describes or else each group's change in turn."""
 
+    absent = _changed_shocks(session, call, "baseline_without")
+
     def scaling(positions: list[int]) -> Scenario:
         factors = np.ones_like(history.shocks)
-        factors[:, positions] = call["scale"]
+        factors[:, positions], factors[:, absent] = call["scale"], 0
         return Scenario(factors, np.zeros_like(factors))
 
-    dated, unchanged = session.calibration.counterfactual_shocks, {"history": scaling([])}
+    dated, ones = session.calibration.counterfactual_shocks, np.ones_like(history.shocks)
+    unchanged = {"history": Scenario(ones, 0 * ones)} | ({"baseline": scaling([])} if absent else {})
     if not (call["shocks"] or dated):
         label = "{} times " + f"{call['scale']:g}" if call["scale"] else "without {}"
         groups = groups_of(session, call["use_shock_groups"])
@@ -66,10 +78,25 @@ def _scenarios(session: Session, call: Call, fit: Fit, history: History, first: 
                 "these periods lie outside the counterfactual", "Move first_period or last_period.", entry.location
             )
         cells = span, session.model.positions[entry.shock]
-        scenario.factors[cells], scenario.additions[cells] = (
-            (entry.number, 0) if entry.keyword == "scales" else (0, entry.number)
-        )
+        changes = {
+            "scales": (entry.number, 0),
+            "values": (0, entry.number),
+            "add": (scenario.factors[cells], entry.number),
+        }
+        scenario.factors[cells], scenario.additions[cells] = changes[entry.keyword]
     return unchanged | {"counterfactual": scenario}
+
+
+def _runner(session: Session, fit: Fit, space: StateSpace, history: History, first: int) -> Callable[[Scenario], Array]:
+    if (solution := space.constrained) is None:
+        return partial(rerun, space.rule, history)
+
+    def simulate(shocks: Array, state: Array) -> Array:
+        return run_shocks(
+            session, solution, shocks, state, lambda k: f"the counterfactual's {fit.sample.name_of(first + k)}"
+        )[0]
+
+    return partial(rerun_by_simulation, simulate, history)
 
 
 def _counterfactual(session: Session, call: Call) -> None:
@@ -87,24 +114,35 @@ def _counterfactual(session: Session, call: Call) -> None:
         positions_of(session, call),
     )
 
-    scenarios = _scenarios(session, call, fit, history, first)
-    levels = np.array(
-        [in_levels(space, rerun(space.rule, history, each), first)[:, chosen] for each in scenarios.values()]
-    )
+    scenarios, run = _scenarios(session, call, fit, history, first), _runner(session, fit, space, history, first)
+    paths = {name: in_levels(space, run(each), first) for name, each in scenarios.items()}
+    levels = np.array(list(paths.values()))[:, :, chosen]
     session.add_table("counterfactual", table(levels, {"scenario": list(scenarios)}, call.variables, index))
+    if expressions := read_expressions(session, call):
+        baseline = paths.pop("history")
+        baseline = paths.pop("baseline", baseline)
+        found = np.array([cumulative_multipliers(session, expressions, baseline, path) for path in paths.values()])
+        multipliers = table(found, {"scenario": list(paths)}, ["effect", "cause", "multiplier"], index)
+        session.add_table("multipliers", multipliers, show=not call["noprint"])
 
     groups = groups_of(session, call["use_shock_groups"])
-    parts = contributions(space.rule, history, list(groups.values()))[:, :, chosen].transpose(2, 0, 1)
-    columns = [*groups, "initial_values", *([] if space.rule.quadratic is None else ["interaction"])]
+    parts = contributions(run, history, list(groups.values()))[:, :, chosen].transpose(2, 0, 1)
+    columns = [
+        *groups,
+        "initial_values",
+        *([] if space.rule.quadratic is None and not space.constrained else ["interaction"]),
+    ]
     result = table(parts[:, :, : len(columns)], {"variable": call.variables}, columns, index)
     session.add_table("contributions", result, show=len(index) <= 4 and not call["noprint"])
     if not (np.abs(parts) < 1e100).all() or not (np.abs(levels) < 1e100).all():
-        session.warn("a second-order path exploded", "Add the option pruning, or start later with first_period.")
+        session.warn("a path exploded", "At order 2 add the option pruning. Or start later, with first_period.")
 
 
 def _check(session: Session, call: Call) -> None:
     check_likelihood(session, call)
     _changed_shocks(session, call)
+    _changed_shocks(session, call, "baseline_without")
+    read_expressions(session, call)
 
 
 COMMANDS = (CommandSpec("counterfactual", _counterfactual, _OPTIONS, computes=True, check=_check),)

@@ -1,5 +1,7 @@
 """Which solution and filter a likelihood uses."""
 
+from dsgelang.commands.constrained_likelihood import occbin_use
+from dsgelang.commands.constrained_paths import SOLUTION_OPTIONS, check_solution
 from dsgelang.commands.options import Option, Treatment, Words, choice, flag, integer, number, treated
 from dsgelang.commands.session import Call, Session
 from dsgelang.errors import fault, unsupported
@@ -8,11 +10,12 @@ from dsgelang.filters.settings import FilterSettings, MixtureSettings, ParticleS
 from dsgelang.filters.state_space import Start
 from dsgelang.filters.volatility import MOST_ENUMERATED_SHOCKS, can_enumerate
 from dsgelang.inference.problem import Method
+from dsgelang.model.model import Declared
 from dsgelang.numerics.matrices import Array, lower_factor
 from dsgelang.numerics.resampling import Resampling
 
 _RUN_AS_CUBATURE = ("nlkf", "gf")  # Dynare's two Gaussian filters
-_REFUSED = ("gmf", "pkf", "inversion")
+_REFUSED = ("gmf",)
 _THRESHOLDS = {"systematic": 2.0, "none": 0.0}  # Dynare's names for resampling always and never
 _WITHOUT_CORRECTION = "amisanotristani"
 _DEFAULTS = MixtureSettings()
@@ -29,7 +32,7 @@ def _first_order_start(words: Words) -> int:
 FILTER_OPTIONS = (
     Option("order", integer(1, 10), lasting=False),
     Option("pruning", flag, False),
-    Option("solution", choice("perturbation")),
+    *SOLUTION_OPTIONS,
     Option("filter_algorithm", choice(*FILTERS, *_RUN_AS_CUBATURE, *_REFUSED)),
     Option("mixture_components", integer(1, 10_000), _DEFAULTS.components),
     Option("mixture_min_weight", number(0, 1), _DEFAULTS.min_weight),
@@ -48,11 +51,26 @@ FILTER_OPTIONS = (
 )
 
 
+def solution_of(session: Session, call: Call) -> str:
+    """OccBin is the default for a model with occbin_constraints, and for OccBin's own filters."""
+    tagged = any(constraint.declared == Declared.BY_TAGS for constraint in session.model.constraints)
+    return call["solution"] or (
+        "occbin" if tagged or call["filter_algorithm"] in ("pkf", "inversion") else "perturbation"
+    )
+
+
 def check_filter(session: Session, call: Call) -> None:
     """What can be told without solving the model."""
     name, mixture = call["filter_algorithm"], session.calibration.large_shocks
     if name in _REFUSED:
         raise unsupported(f"filter_algorithm={name}", remedy=f"Use one of {', '.join(FILTERS)}.")
+    check_solution(session, call, solution := solution_of(session, call))
+    if name and solution not in FILTERS["ckf" if name in _RUN_AS_CUBATURE else name].solutions:
+        suited = " or ".join(each for each in FILTERS if solution in FILTERS[each].solutions)
+        raise fault(f"filter_algorithm={name} does not go with solution={solution}", f"Use filter_algorithm={suited}.")
+    if mixture and solution != "perturbation":
+        remedy = "Give the shocks dated scales in heteroskedastic_shocks."
+        raise unsupported(f"large_shocks in a likelihood with solution={solution}", mixture.location, remedy)
     if mixture and name in (None, "mmckf") and not can_enumerate(mixture.combinations, count := len(mixture.scales)):
         cause = f"{count} large shocks make {2**count:,} combinations, too many for the mixture filter to enumerate"
         remedy = (
@@ -101,6 +119,9 @@ def check_errors(session: Session, method: Method, error_covariance: Array) -> N
 
 def choose_method(session: Session, call: Call, default_order: int) -> Method:
     order, name, mixture = call["order"] or default_order, call["filter_algorithm"], session.calibration.large_shocks
+    if (solution := solution_of(session, call)) != "perturbation":
+        inverts = session.remembered.get(f"{occbin_use(call)}_inversion_filter")
+        order, name = 1, name or ("copf" if solution == "plc" else "inversion" if inverts else "pkf")
     order = 1 if session.system(min(order, 2)).is_linear else order
     if order > 2:
         raise unsupported(f"a likelihood at order={order}", remedy="Use order=1 or order=2.")
@@ -136,6 +157,11 @@ def check_start(method: Method, start: Start, unit_roots: int) -> None:
         raise fault(
             "a particle filter starts from the stationary distribution, or from a known state",
             "Detrend the model, and remove lik_init and diffuse_filter.",
+        )
+    if method.filter == "pkf" and start not in (Start.STATIONARY, Start.KNOWN):
+        raise fault(
+            "the piecewise Kalman filter starts from the stationary distribution, or from a known state",
+            "Detrend the model and remove lik_init and diffuse_filter, or add conditional_likelihood.",
         )
     if method.filter != "kalman" and start not in (Start.STATIONARY, Start.DIFFUSE, Start.KNOWN):
         raise fault(f"lik_init={start.value} is for the Kalman filter only", "Remove lik_init.")

@@ -1,17 +1,20 @@
 """girf: responses from a given state, or from the filtered state at a date, with future shocks integrated out."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from dsgelang.analysis.simulation import average_responses, draw_shocks
 from dsgelang.commands import solving
 from dsgelang.commands.bands import Outcome, add_bands, subsample
+from dsgelang.commands.constrained_paths import Constrained, check_solution, constrained_responses, solve_constrained
+from dsgelang.commands.implications import histval_state, impulses
 from dsgelang.commands.likelihood import Fit, check_likelihood, smooth_at
 from dsgelang.commands.options import Option, Words, integer, names, number, row_or_date
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.smoothing import EXPLAINING_OPTIONS, fit_to_explain, positions_of
-from dsgelang.commands.stoch_simul import check_response_options, histval_state, impulses
+from dsgelang.commands.stoch_simul import check_response_options
 from dsgelang.commands.tables import periods, table
 from dsgelang.data.sample import When
 from dsgelang.errors import fault, unsupported
@@ -37,22 +40,40 @@ _OPTIONS = (
 
 
 def _responses(
-    session: Session, call: Call, rule: DecisionRule, covariance: Array, starts: dict[str, Array], seed: int
+    session: Session,
+    call: Call,
+    rule: DecisionRule | Constrained,
+    covariance: Array,
+    starts: dict[str, Array],
+    seed: int,
 ) -> Outcome:
     """Every start and every draw gets the same future shocks, in pairs of opposite sign.
 
     That cancels their products with the impulse, so one pair is exact for a linear or a pruned system.
     """
     shocks, sizes = impulses(session, call, covariance, relative=False)
-    pairs = 1 if rule.quadratic is None or call["pruning"] else (call["replic"] + 1) // 2
+    is_exact = isinstance(rule, DecisionRule) and (rule.quadratic is None or call["pruning"])
+    pairs = 1 if is_exact else (call["replic"] + 1) // 2
     future = draw_shocks(covariance, (max(call["irf"], 1), pairs), np.random.default_rng(seed))
     future = np.concatenate([future, -future], axis=1)
-    paths = np.array([average_responses(rule, state, call["shock_size"] * sizes, future) for state in starts.values()])
+    respond = (
+        partial(average_responses, rule)
+        if isinstance(rule, DecisionRule)
+        else partial(constrained_responses, session, rule)
+    )
+    paths = np.array([respond(state, call["shock_size"] * sizes, future) for state in starts.values()])
     values = paths[..., positions_of(session, call)].swapaxes(1, 2)
     return Outcome(values, {"start": list(starts), "shock": shocks}, call.variables, periods(len(future)))
 
 
 def _from_given_state(session: Session, call: Call, seed: int) -> Outcome:
+    label = "histval" if session.calibration.history else "the steady state"
+    covariance = solving.covariance_of(session, session.model.shocks)
+    if call["solution"] in ("plc", "occbin"):
+        check_solution(session, call, call["solution"])
+        linear, solution = solve_constrained(session, call, show=False)
+        state = histval_state(session, linear, np.zeros(len(linear.steady_state), dtype=bool), others_steady=True)
+        return _responses(session, call, solution, covariance, {label: state}, seed)
     order = call["order"] or session.remembered.get("order", 2)
     order = 1 if session.system(min(order, 2)).is_linear else order
     if order > 2 or (order == 2 and call["loglinear"]):
@@ -64,8 +85,7 @@ def _from_given_state(session: Session, call: Call, seed: int) -> Outcome:
     if call["pruning"] and order == 2:
         rule, state = rule.pruned(), np.tile(state, 2)
     session.note(f"Solved to order {order}.")
-    starts = {"histval" if session.calibration.history else "the steady state": state}
-    return _responses(session, call, rule, solving.covariance_of(session, session.model.shocks), starts, seed)
+    return _responses(session, call, rule, covariance, {label: state}, seed)
 
 
 def _from_filtered_states(session: Session, call: Call, fit: Fit, values: Array, seed: int) -> Outcome:
@@ -75,7 +95,7 @@ def _from_filtered_states(session: Session, call: Call, fit: Fit, values: Array,
         raise fault("one of the dates lies outside the sample", f"Choose periods from {span}.")
     space, found = smooth_at(session, fit, values, periods=max(rows) + 1)
     starts = {fit.sample.name_of(row): found.updated.variables[row, space.rule.states] for row in rows}
-    return _responses(session, call, space.rule, space.shock_covariance, starts, seed)
+    return _responses(session, call, space.constrained or space.rule, space.shock_covariance, starts, seed)
 
 
 def _girf(session: Session, call: Call) -> None:

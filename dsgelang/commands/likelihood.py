@@ -8,7 +8,15 @@ import numpy as np
 from dsgelang.analysis.outliers import negative_squares
 from dsgelang.commands import solving, volatility
 from dsgelang.commands.calibration import Target
-from dsgelang.commands.filter_choice import FILTER_OPTIONS, check_errors, check_filter, check_start, choose_method
+from dsgelang.commands.constrained_likelihood import filter_failure, occbin_use, with_constraints
+from dsgelang.commands.filter_choice import (
+    FILTER_OPTIONS,
+    check_errors,
+    check_filter,
+    check_start,
+    choose_method,
+    solution_of,
+)
 from dsgelang.commands.options import Option, Treatment, flag, integer, row_or_date, text, treated
 from dsgelang.commands.session import Call, Session
 from dsgelang.data.files import DATA_SUFFIXES, find_file, read_series, series_from_frame
@@ -21,7 +29,7 @@ from dsgelang.inference.placement import Placement, Role
 from dsgelang.inference.problem import Method, Observations, Problem
 from dsgelang.model.model import INITIAL_STATE_OF, TREND_OF
 from dsgelang.numerics.matrices import UNIT_ROOT, Array, split_unit_roots
-from dsgelang.numerics.status import MEANINGS
+from dsgelang.numerics.status import MEANINGS, Status
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
 
 LIKELIHOOD_OPTIONS = (
@@ -69,6 +77,7 @@ class Fit:
     estimates: dict[str, Array] = field(default_factory=dict)  # by the names that parameter_set takes
     mode: SavedMode | None = None
     draws: Array | None = None  # (N, k) from the posterior
+    occbin_use: str = "likelihood"
 
 
 def load_sample(session: Session, call: Call) -> Sample:
@@ -149,7 +158,7 @@ def _observations(session: Session, call: Call, sample: Sample, start: Start, lo
 def join_to_data(session: Session, call: Call, targets: Sequence[Target], default_order: int = 1) -> Fit:
     """At the session's current values, which must give a solution."""
     sample = load_sample(session, call)
-    method = choose_method(session, call, default_order)
+    method, solution = choose_method(session, call, default_order), solution_of(session, call)
     session.likelihood_order = method.order
     session.note(f"Data: {sample.describe()}.")
     if (empty := list(sample.frame.columns[sample.frame.isna().all()])) and call.statement.name in (
@@ -161,16 +170,17 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target], defaul
     placement = placement_of(session, targets)
     point = solving.steady_state(session)
     criterion = call["qz_criterium"] or DEFAULT_CRITERION
-    rule = solving.decision_rule(session, point, criterion, method.order)
+    rule = solving.decision_rule(session, point, criterion, method.order, keeps_constraints=solution != "perturbation")
     unit_roots = split_unit_roots(rule.transition)[0].shape[1]
-    start = _start(call, unit_roots)
+    start = Start.KNOWN if method.filter == "inversion" else _start(call, unit_roots)
     check_start(method, start, unit_roots)
     check_errors(session, method, solving.covariance_of(session, session.model.observables))
     dated = session.calibration.dated_scales
     mixture = session.calibration.large_shocks if FILTERS[method.filter].takes_large_shocks else None
     volatility.require_valid(session, point, dated, mixture)
     session.note(
-        f"Filter: {_describe(method)}{', with dated scales' if dated else ''}, starting from {_STARTS[start]}."
+        f"Filter: {_describe(method, solution)}{', with dated scales' if dated else ''}, "
+        f"starting from {_STARTS[start]}."
     )
     problem = Problem(
         session.system(method.order),
@@ -183,13 +193,19 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target], defaul
         volatility.lay_out(session, dated, mixture, sample.position_of, len(sample.frame)),
         method,
     )
-    return Fit(problem, sample, targets, values)
+    if solution != "perturbation":
+        problem = with_constraints(session, call, problem, solution, values)
+    return Fit(problem, sample, targets, values, occbin_use=occbin_use(call))
 
 
-def _describe(method: Method) -> str:
-    solution = f" at order 2{' with pruning' if method.pruning else ''}" if method.order == 2 else ""
+def _describe(method: Method, solution: str) -> str:
+    order = f" at order 2{' with pruning' if method.pruning else ''}" if method.order == 2 else ""
     particles = f" ({method.settings.particles.particles:,} particles)" if method.is_noisy else ""
-    return FILTERS[method.filter].description + particles + solution
+    return (
+        FILTERS[method.filter].description
+        + particles
+        + (order if solution == "perturbation" else f" on solution={solution}")
+    )
 
 
 def warn_of_negative_squares(session: Session, fit: Fit, space: StateSpace, found: Smoothed) -> None:
@@ -212,6 +228,7 @@ def smooth_at(session: Session, fit: Fit, values: Array, periods: int | None = N
     status, space = fit.problem.state_space(values)
     if space is None:
         remedy = "Check that every parameter in observation_trends and filter_initial_state has a value."
+        remedy = "Use solution=occbin." if status in (Status.NO_FIT, Status.INCOHERENT) else remedy
         raise fault(f"there is no likelihood at these parameter values: {MEANINGS[status]}", remedy)
     smoothed = fit.problem.smooth(space, periods)
     if smoothed.dependent:
@@ -229,6 +246,8 @@ def smooth_at(session: Session, fit: Fit, values: Array, periods: int | None = N
             "and measurement errors with a variance"
         )
         raise fault(cause, "Add a shock or a measurement error, or observe fewer variables.")
+    if smoothed.status and space.constrained:
+        raise filter_failure(session, fit.problem, fit.sample, smoothed, fit.occbin_use)
     if smoothed.status:
         when = fit.sample.name_of(int(np.argmin(np.isfinite(smoothed.log_densities))))
         raise fault(f"the filter diverges in {when}", "Add the option pruning, or larger measurement errors.")

@@ -25,6 +25,7 @@ _REMEDIES = {
         "Raise {0}_check_ahead_periods. If the spell then fills them again, so large a shock has no solution."
     ),
     Failure.SINGULAR: "Check the equations that hold in that regime.",
+    Failure.NO_VARIANCE: "Add a shock or a measurement error, or observe fewer variables.",
 }
 
 

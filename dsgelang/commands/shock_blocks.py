@@ -50,14 +50,14 @@ def _dated(session: Session, shock: str, periods: tree.ShockEntry, numbers: tree
         yield Dated(shock, numbers.keyword, start, stop, _number(session, expression), numbers.location)
 
 
-def _dated_by_shock(session: Session, call: Call) -> tuple[Dated, ...]:
+def _dated_by_shock(session: Session, call: Call, *keywords: str) -> tuple[Dated, ...]:
     entries, found = _entries(call), []
     while entries:
         subject, *rest = entries[:3]
         if (
             subject.keyword != "var"
             or subject.numbers
-            or [each.keyword for each in rest] not in (["periods", "scales"], ["periods", "values"])
+            or [each.keyword for each in rest] not in [["periods", keyword] for keyword in keywords]
         ):
             raise _out_of_place(subject, _DATED_FORM)
         found += [dated for shock in _shocks_in(session, subject.names) for dated in _dated(session, shock, *rest)]
@@ -67,11 +67,11 @@ def _dated_by_shock(session: Session, call: Call) -> tuple[Dated, ...]:
 
 def _heteroskedastic_shocks(session: Session, call: Call) -> None:
     earlier = () if call["overwrite"] else session.calibration.dated_scales
-    session.calibration.dated_scales = earlier + _dated_by_shock(session, call)
+    session.calibration.dated_scales = earlier + _dated_by_shock(session, call, "scales", "values")
 
 
 def _counterfactual_shocks(session: Session, call: Call) -> None:
-    session.calibration.counterfactual_shocks = _dated_by_shock(session, call)
+    session.calibration.counterfactual_shocks = _dated_by_shock(session, call, "scales", "values", "add")
 
 
 def _large_shocks(session: Session, call: Call) -> None:

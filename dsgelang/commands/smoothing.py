@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.analysis.history import expected_path, shock_contributions
+from dsgelang.commands import plc, solving
 from dsgelang.commands.calibration import Target
 from dsgelang.commands.likelihood import (
     LIKELIHOOD_OPTIONS,
@@ -16,6 +17,7 @@ from dsgelang.commands.likelihood import (
     warn_of_negative_squares,
 )
 from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, text, treated
+from dsgelang.commands.regimes import constraint_names, expectation_table
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.shock_blocks import GROUP_OPTION, groups_of
 from dsgelang.commands.steady import PRINT_OPTIONS
@@ -24,6 +26,7 @@ from dsgelang.commands.tables import table
 from dsgelang.errors import fault
 from dsgelang.filters.state_space import LargeShockEstimates, Smoothed, StateSpace
 from dsgelang.numerics.matrices import Array
+from dsgelang.solvers.plc.fit import PlcSettings
 
 SMOOTHER_OPTIONS = (
     Option("filtered_vars", flag, False),
@@ -73,6 +76,9 @@ def estimated_paths(
         by_shock = np.zeros_like(found.updated.shocks)
         by_shock[:, space.large_shocks.shocks] = found.swarm.large_probabilities
         paths["large_shock_probabilities"] = by_shock, model.shocks, "shock"
+    if found.regimes:
+        for name, chances in (("updated", found.regimes.updated), ("smoothed", found.regimes.smoothed)):
+            paths[f"{name}_regime_probabilities"] = chances, constraint_names(model), "constraint"
     return paths
 
 
@@ -103,6 +109,14 @@ def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSp
         session.add_table("smoothed_measurement_errors", table(smoothed.smoothed.errors, {}, model.observables, index))
     if space.large_shocks and smoothed.large_shocks:
         _add_likeliest_combinations(session, call, index, space.large_shocks.shocks, smoothed.large_shocks)
+    if smoothed.regimes and smoothed.regimes.expected is not None:
+        session.add_table("expected_binding", expectation_table(model, smoothed.regimes.expected, index))
+    if isinstance(settings := fit.problem.method.constraints, PlcSettings):
+        point = session.calibration.point()._replace(variables=space.rule.steady_state)
+        point = solving.steady_state(session, point)
+        plc.add_plc_tables(
+            session, plc.solve(session, call, point, space.rule, settings), call.variables, False, not call["noprint"]
+        )
     if smoothed.swarm:
         add_swarm_tables(session, fit, space, smoothed)
     session.add_table("log_densities", table(smoothed.log_densities, {}, ["log_density"], index))
@@ -118,8 +132,10 @@ def log_likelihood_of(fit: Fit, smoothed: Smoothed) -> float:
 
 
 def require_linear(fit: Fit, what: str, remedy: str) -> None:
-    if fit.problem.method.order > 1:
-        raise fault(f"{what} needs a first-order solution", remedy)
+    if fit.problem.method.order > 1 or fit.problem.method.constraints:
+        raise fault(
+            f"{what} needs a first-order solution{' without constraints' * (fit.problem.method.order == 1)}", remedy
+        )
 
 
 def _fit_at_parameter_set(session: Session, call: Call, default_order: int, targets: Sequence[Target] = ()) -> Fit:
@@ -142,7 +158,12 @@ def fit_to_explain(session: Session, call: Call, targets: Sequence[Target] = ())
 def require_linear_forecasts(call: Call, fit: Fit) -> None:
     for option in ("filtered_vars", "filter_step_ahead", "forecast"):
         if call.options.get(option):
-            require_linear(fit, f"the option {option}", "Remove it, or use order=1.")
+            require_linear(fit, f"the option {option}", "Remove it, or use order=1 with solution=perturbation.")
+    for option in ("bayesian_irf", "moments_varendo") if fit.problem.method.constraints else ():
+        if call.options.get(option):
+            require_linear(
+                fit, f"the option {option}", "After the estimation, use girf, or stoch_simul with this solution."
+            )
 
 
 def _calib_smoother(session: Session, call: Call) -> None:

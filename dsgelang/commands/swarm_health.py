@@ -22,13 +22,20 @@ def better_filter(fit: Fit) -> str:
         return f"filter_algorithm={'copf' if method.order == 1 else 'acopf'}, which draws the shocks given the data"
     if method.order == 2 and method.settings.particles.corrected:
         return "cpf_weights=amisanotristani if the measurement errors are tiny, or filter_algorithm=mmckf"
+    if method.constraints:
+        return "larger measurement errors"
     return "filter_algorithm=mmckf, which has no noise"
 
 
 def add_swarm_tables(session: Session, fit: Fit, space: StateSpace, found: Smoothed) -> None:
     assert found.swarm
     sizes, settings = found.swarm.effective_sizes, fit.problem.method.settings.particles
-    session.note("The updated values are the particle filter's, and the smoothed ones the cubature smoother's.")
+    if not found.regimes:
+        session.note("The updated values are the particle filter's, and the smoothed ones the cubature smoother's.")
+    elif (lag := found.regimes.shortest_lag) is not None and lag < len(sizes):
+        session.note(
+            f"Smoothed values use later data while the particles' ancestry stays diverse: {lag} periods at the least."
+        )
     session.add_table("effective_sizes", table(sizes, {}, ["effective_size"], fit.sample.index()))
     collapsed = np.flatnonzero(sizes < min(_COLLAPSED, settings.particles / 2))
     if not len(collapsed):

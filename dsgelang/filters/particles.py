@@ -7,51 +7,22 @@ the smoothed values come from the cubature smoother.
 import numpy as np
 
 from dsgelang.filters.compiled.cubature import Curvature, curvature_of, no_curvature
+from dsgelang.filters.compiled.one_model import compiled_space
 from dsgelang.filters.compiled.particles import Record, particle_log_likelihood
-from dsgelang.filters.compiled.state_space import CompiledSpace, CompiledVolatility
+from dsgelang.filters.compiled.state_space import CompiledSpace
 from dsgelang.filters.settings import ParticleSettings
 from dsgelang.filters.state_space import Estimates, StateSpace, SwarmEstimates
-from dsgelang.filters.volatility import LargeShocks, correlation_of
 from dsgelang.numerics.dense import pad
-from dsgelang.numerics.matrices import Array, lower_factor
+from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 from dsgelang.numerics.streams import stream_key
 
 
 def _compiled(space: StateSpace) -> tuple[CompiledSpace, Curvature]:
-    rule, states, shocks = space.rule, len(space.rule.states), len(space.shock_covariance)
-    carried = np.concatenate([rule.states, space.observed]).astype(np.int64)
-    large = space.large_shocks or LargeShocks(0, np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
-    volatility = CompiledVolatility(
-        pad(lower_factor(correlation_of(space.shock_covariance)).T),
-        np.zeros((0, shocks)) if space.shock_deviations is None else np.array(space.shock_deviations, order="C"),
-        int(large.combinations),
-        np.zeros((1, 0), dtype=bool),
-        large.shocks,
-        large.scales,
-        np.array(large.probabilities),
-    )
-    matrices = (
-        rule.on_states[carried],
-        rule.on_shocks[carried],
-        space.shock_covariance,
-        np.pad(space.error_covariance, (states, 0)),
-    )
-    on_states, on_shocks, shock_covariance, errors = map(pad, matrices)
-    compiled = CompiledSpace(
-        on_states,
-        on_shocks,
-        shock_covariance,
-        errors,
-        space.initial_state,
-        carried,
-        states,
-        shocks,
-        int(space.start),
-        volatility,
-    )
+    rule, compiled = space.rule, compiled_space(space)
+    states, shocks = compiled.states, compiled.shocks
     if rule.quadratic is None or rule.risk is None:
-        return compiled, no_curvature(len(carried))
+        return compiled, no_curvature(len(compiled.variables))
     # Pruning leaves the second half of the states out of the products.
     curved = 1 + max(np.flatnonzero(rule.quadratic[:, :states].any(axis=(0, 2))).tolist(), default=-1)
     inputs = np.r_[:curved, states : states + shocks]

@@ -10,6 +10,8 @@ import numpy as np
 from dsgelang.filters.volatility import LargeShocks, correlation_of
 from dsgelang.numerics.matrices import Array, lower_factor, solve_lyapunov, split_unit_roots
 from dsgelang.numerics.status import Status
+from dsgelang.solvers.occbin import Occbin, Unsettled
+from dsgelang.solvers.plc.rule import PlcRule
 from dsgelang.solvers.rule import DecisionRule
 
 WIDE_VARIANCE = 10.0
@@ -47,6 +49,7 @@ class StateSpace:
     start: Start
     shock_deviations: Array | None = None  # (T, e) standard deviations, where they change over time
     large_shocks: LargeShocks | None = None
+    constrained: PlcRule | Occbin | None = None  # if set, it takes the place of `rule`, except for the first states
 
     @cached_property
     def _correlation_factor(self) -> Array:
@@ -101,6 +104,17 @@ class SwarmEstimates(NamedTuple):
     large_probabilities: Array  # (T, k)
 
 
+class RegimeEstimates(NamedTuple):
+    """For a solution with constraints."""
+
+    updated: Array  # (T, c): the chance that each binds, given data to that period
+    smoothed: Array
+    first_state: Array  # (s,) smoothed, in the period before the first
+    expected: Array | None = None  # (T, c, H) under OccBin
+    unsettled: Unsettled | None = None
+    shortest_lag: int | None = None  # a particle smoother uses the data of at least so many later periods
+
+
 class Smoothed(NamedTuple):
     """What every filter gives."""
 
@@ -114,6 +128,7 @@ class Smoothed(NamedTuple):
     large_shocks: LargeShockEstimates | None = None
     shock_terms: ShockTerms | None = None  # at second order
     swarm: SwarmEstimates | None = None
+    regimes: RegimeEstimates | None = None
 
 
 def initial_states(space: StateSpace) -> tuple[Array, Array]:

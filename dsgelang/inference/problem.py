@@ -12,7 +12,9 @@ from dsgelang.filters.volatility import LargeShocks, can_enumerate
 from dsgelang.inference.placement import Placement, place
 from dsgelang.numerics.matrices import Array, is_covariance
 from dsgelang.numerics.status import Status
+from dsgelang.solvers.occbin import Occbin, OccbinSettings
 from dsgelang.solvers.perturbation import Solver
+from dsgelang.solvers.plc.fit import PlcSettings, solve_plc
 from dsgelang.solvers.rule import DecisionRule
 from dsgelang.solvers.steady_state import SteadyStateSettings
 from dsgelang.solvers.system import Point, System
@@ -61,6 +63,11 @@ class Method(NamedTuple):
     order: int
     pruning: bool
     settings: FilterSettings
+    constraints: PlcSettings | OccbinSettings | None = None  # None for a perturbation solution
+
+    @property
+    def solution(self) -> str:
+        return {PlcSettings: "plc", OccbinSettings: "occbin"}.get(type(self.constraints), "perturbation")
 
     @property
     def is_noisy(self) -> bool:
@@ -110,9 +117,19 @@ class Problem:
         if self.method.pruning:
             rule, initial = rule.pruned(), np.tile(initial, 2)
         covariances = noise[:shocks, :shocks], noise[shocks:, shocks:]
-        return status, StateSpace(
+        space = StateSpace(
             rule, *covariances, observations.observed, intercepts, initial, Start(observations.start), deviations, large
         )
+        return self._with_constraints(space, point)
+
+    def _with_constraints(self, space: StateSpace, point: Point) -> tuple[Status, StateSpace | None]:
+        settings = self.method.constraints
+        if isinstance(settings, OccbinSettings):
+            return Status.OK, replace(space, constrained=Occbin(self.system, point, space.rule, settings))
+        if settings is None:
+            return Status.OK, space
+        found = solve_plc(self.system, point, space.rule, space.shock_covariance, settings)
+        return found.status, None if found.status else replace(space, constrained=found.rule)
 
     def smooth(self, space: StateSpace, periods: int | None = None) -> Smoothed:
         """On all the data, or on its first `periods`."""
@@ -122,7 +139,7 @@ class Problem:
         return run_filter(self.method.filter, shortened, self.observations.data[:periods], self.method.settings)
 
     def linearised(self) -> "Problem":
-        """A stand-in without noise: the first-order model, with its large shocks if they can be enumerated."""
+        """A stand-in without noise: first order, no constraints, and large shocks if they can be enumerated."""
         large = len(self.volatility.large)
         name = "mmckf" if large and can_enumerate(self.volatility.combinations, large) else "kalman"
         unmixed = self.volatility._replace(large=self.volatility.large[:0], scale_terms=self.volatility.scale_terms[:0])

@@ -156,3 +156,14 @@ def shifted(node: Node, periods: int) -> Node:
         return node.graph.leaf(leaf.operator, name, lead + periods) if leaf.operator in (VARIABLE, EXOGENOUS) else leaf
 
     return substitute([node], move)[0] if periods else node
+
+
+def evaluate_on_arrays(roots: Sequence[Node], value_of: Callable[[Node], Any]) -> list[Any]:
+    """`value_of` gives a number or an array for each leaf that is not a number."""
+    values: dict[Node, Any] = {}
+    for node in ordered_nodes(roots):
+        if node.arguments:
+            values[node] = np.vectorize(_NUMERIC[node.operator], [float])(*(values[each] for each in node.arguments))
+        else:
+            values[node] = node.value if node.operator == NUMBER else value_of(node)
+    return [values[root] for root in roots]

@@ -82,6 +82,43 @@ def _series(table: str, tables: Tables, long_names: LongNames) -> Drawn:
     yield "", panels.finish()
 
 
+def _shade_binding(axes: Axes, times: np.ndarray, binding: pd.DataFrame) -> None:
+    for k, (name, binds) in enumerate(binding.items()):
+        style = {"color": colour(k + 7), "alpha": 0.18, "linewidth": 0, "label": f"{name} binds"}
+        if binds.any():
+            axes.stairs(binds, period_edges(times), fill=True, transform=axes.get_xaxis_transform(), **style)
+
+
+def _path(tables: Tables, long_names: LongNames) -> Drawn:
+    """Up to where it has all but settled."""
+    path, drivers = tables["path"], tables.get("exogenous_path", pd.DataFrame())
+    moving = path.loc[:, np.ptp(path, axis=0) > _VISIBLE * (1 + path.abs().max())]
+    paths = pd.concat([path if moving.empty else moving, drivers.loc[:, drivers.nunique() > 1]], axis=1).dropna()
+    distance = ((paths - paths.iloc[-1]).abs() / np.ptp(paths, axis=0)).max(axis=1).to_numpy()
+    shown = min(len(paths), max(20, int(1.2 * np.flatnonzero(distance > 0.01).max(initial=0))))
+    panels = Panels(paths.columns, long_names)
+    for name, axes in panels:
+        times = time_axis(axes, paths.index[:shown])
+        if name in tables.get("linear_path", ()):
+            style = {"color": ACCENT, "linestyle": "--", "linewidth": 1, "label": "without the constraints"}
+            axes.plot(times, tables["linear_path"][name].iloc[:shown], **style)
+        axes.plot(times, paths[name].iloc[:shown], color=INK)
+        limits = axes.get_ylim()
+        _shade_binding(axes, times, tables.get("binding", pd.DataFrame()).iloc[:shown])
+        axes.set_ylim(limits)
+        axes.ticklabel_format(axis="y", useOffset=False)
+    yield f"The first {shown} of {len(paths)} periods" * (shown < len(paths)), panels.finish()
+
+
+def _regime_probabilities(tables: Tables, long_names: LongNames) -> Drawn:
+    chances = tables["smoothed_regime_probabilities"]
+    panels = Panels(chances.columns, {}, columns=1, height=1.6)
+    for name, axes in panels:
+        axes.stairs(chances[name], period_edges(time_axis(axes, chances.index)), fill=True, color=INK, alpha=0.7)
+        axes.set(ylim=(0, 1.02), yticks=[0, 0.5, 1])
+    yield "", panels.finish()
+
+
 def _densities(tables: Tables, long_names: LongNames) -> Drawn:
     panels = Panels(tables["densities"].index.unique("parameter"), long_names)
     for name, axes in panels:
@@ -219,6 +256,8 @@ FIGURES: dict[str, Callable[[Tables, LongNames], Drawn]] = {
     "stages": _stages,
     "large_shock_probabilities": _large_shock_probabilities,
     "mode_check": _mode_check,
+    "path": _path,
+    "smoothed_regime_probabilities": _regime_probabilities,
     "irfs": _responses,
     "girf": _responses_by_start,
     **{name: partial(_series, name) for name in ("effective_sizes", "predictive_comparison")},

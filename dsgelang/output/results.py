@@ -51,6 +51,18 @@ TITLES = {
     "contributions": "Contributions",
     "forecast": "Forecast",
     "shock_decomposition": "Shock decomposition",
+    "path": "Path",
+    "boundary_values": "Initial and terminal values",
+    "plc_decision_rule": "Decision rule in each regime",
+    "plc_slackness": "The constraint binds where this is negative",
+    "plc_canonical_form": "Canonical form",
+    "plc_threshold": "The constraint binds where the first innovation exceeds this",
+    "plc_innovations": "The shocks in terms of the innovations",
+    "plc_grid": "Range of the grid",
+    "equation_errors": "Equation errors, in standard deviations",
+    "time_at_bound": "Time at the bound",
+    "smoothed_regime_probabilities": "Chance that the constraint binds",
+    "multipliers": "Cumulative multipliers",
 }
 
 

@@ -30,6 +30,7 @@ class Failure(Enum):
     TOO_MANY_GUESSES = "the regimes do not converge"
     NO_RETURN = "the steady state's regime does not return within the periods checked"
     SINGULAR = "the equations of a regime do not determine the variables"
+    NO_VARIANCE = "every guess fixes an observable, given the others"
 
 
 class Unsettled(NamedTuple):

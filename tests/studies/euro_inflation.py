@@ -1,6 +1,6 @@
 """Amisano and Tristani's comparisons on euro area data, 1970 to 2004: linear against quadratic, and 1976 against 1998.
 
-    python tests/studies/euro_inflation.py euro_awm.csv OUTPUT [--draws N] [--particles N]
+    python tests/studies/euro_inflation.py euro_awm.csv OUTPUT [--draws N] [--particles N] [--smc N]
 
 The file holds the Area Wide Model's YER, YED and STN, with a date column. Inflation starts in 1970Q2.
 OUTPUT receives two model files, and their results with reports.
@@ -43,12 +43,16 @@ if __name__ == "__main__":
     parser.add_argument("output", type=Path)
     parser.add_argument("--draws", type=int, default=40_000)
     parser.add_argument("--particles", type=int, default=200)
+    parser.add_argument("--smc", type=int, help="sample the quadratic model by SMC, with so many draws")
     arguments = parser.parse_args()
     arguments.output.mkdir(parents=True, exist_ok=True)
     data, text = observables(arguments.data), MODEL.read_text()
     data.to_csv(arguments.output / "euro.csv")
 
     sizes = {"estimation.mh_replic": arguments.draws, "estimation.number_of_particles": arguments.particles}
+    if arguments.smc:
+        sizes["estimation.posterior_sampling_method"] = "hssmc"
+        sizes["estimation.posterior_sampler_options"] = {"particles": arguments.smc, "ess_ratio": 0.9, "mutations": 3}
     for name, commands in COMMANDS.items():
         path = arguments.output / f"{name}.mod"
         path.write_text(text[: text.index("prior_predictive(")] + commands)

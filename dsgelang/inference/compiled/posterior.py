@@ -33,8 +33,12 @@ class _Loops:
 
 
 def compiled_posterior(problem: Problem, prior: PriorTable) -> Posterior:
-    density = import_module(f"dsgelang.inference.compiled.{FILTERS[problem.method.filter].density}").density
+    method = problem.method
+    module = import_module(
+        f"dsgelang.inference.compiled.{method.solution if method.constraints else FILTERS[method.filter].density}"
+    )
     compiler = Compiler(problem.system)
     context = compile_problem(problem, prior, compiler)
-    compiled = compile_density(density, context)
+    context = module.extend(context, problem, compiler) if method.constraints else context
+    compiled = compile_density(module.density, context)
     return Posterior(prior, (compiled.address, context), _Loops(compiler, compiled), problem.method.is_noisy)

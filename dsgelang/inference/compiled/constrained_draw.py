@@ -1,0 +1,18 @@
+"""From one draw to its model with constraints."""
+
+from dsgelang.filters.compiled.state_space import CompiledSpace
+from dsgelang.inference.compiled.draw import CompiledProblem, solve_draw
+from dsgelang.numerics.jit import stage
+from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.status import Status
+from dsgelang.solvers.compiled.regimes import Expansion, rule_on_inputs
+
+
+@stage
+def solve_constrained_draw(
+    problem: CompiledProblem, function: Array, entries: Array, values: Array
+) -> tuple[Status, CompiledSpace, Expansion, Array]:
+    status, space, data, solution = solve_draw(problem, values)
+    usual = rule_on_inputs(solution.on_states, solution.on_shocks, space.states, space.shocks)
+    point = solution.steady_state, problem.statics.exogenous, solution.parameters
+    return status, space, Expansion(function, entries, problem.dynamics.states, space.shocks, *point, usual), data

@@ -1,0 +1,274 @@
+"""The piecewise-linear fit, for kernels. The plain twins, in solvers/plc, explain it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsgelang.numerics.dense import (
+    accumulate,
+    add_row,
+    assign,
+    factor_lu,
+    multiply_into,
+    semidefinite_factor,
+    set_row,
+    solve_lu,
+    zeros,
+)
+from dsgelang.numerics.jit import call_part, kernel, leaf, runtime
+from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.status import Status
+from dsgelang.solvers.compiled.plc_start import Start, dot, lay_grid, start_from
+from dsgelang.solvers.compiled.regimes import Expansion, arguments_at_rest, copied
+from dsgelang.solvers.plc import fit
+from dsgelang.solvers.plc.errors import FAR
+from dsgelang.solvers.plc.fit import (
+    BEND_RIDGE,
+    EXACT_FIT,
+    FIRST_DAMPING,
+    LEAST_GAIN,
+    MOST_TRIALS,
+    USUAL_RIDGE,
+    WORST_ERROR,
+    PlcSettings,
+)
+from dsgelang.solvers.plc.start import Rows
+
+_next_damping = leaf(fit.next_damping)
+
+
+class Trial(NamedTuple):
+    """The rule at some coefficients. The first axis of a pair is the side of the kink: usual, then other."""
+
+    pieces: Array  # (2, n, z)
+    bend: Array
+    kink: Array
+    wedges: Array  # (2, n, fitted): how the coefficients of the usual piece move each side
+    direction: Array  # of the standardised shocks that cross the kink
+    impact: float  # the kink's standard deviation within a period
+
+
+class _Work(NamedTuple):
+    variables: Array  # the arguments of the emitted function, and its results
+    exogenous: Array
+    values: Array
+    following: Array  # next period's z
+    expected: Array  # next period's variables without shocks
+    moments: Array  # (entries, 1 + e) over one side: each slope's mean, alone and times each shock
+    residuals: Array
+    today: Array  # (n, n) the residuals' slopes on today's variables
+    rows: Array  # (n, coefficients + 1) their slopes on the coefficients, and last their values
+    coordinates: Array
+
+
+class _Fit(NamedTuple):
+    model: Expansion
+    rows: Rows
+    start: Start
+    grid: Array
+    basis: Array
+    factor: Array  # upper triangular
+    terms: int  # 1 and the coordinates
+    wedges: int  # fitted equations of the usual regime
+    size: int  # all coefficients
+
+
+@kernel
+def _trial(problem: _Fit, coefficients: Array) -> Trial:
+    model, start, first_shock = problem.model, problem.start, 1 + len(problem.model.states)
+    size, own = len(model.steady_state), problem.wedges * problem.terms
+    pieces, wedges = np.zeros((2, *model.usual.shape)), np.zeros((2, *start.usual_wedges.shape))
+    moves, bend, kink = zeros(problem.wedges, model.usual.shape[1]), start.bend.copy(), start.kink.copy()
+    for k in range(own):
+        add_row(moves, k // problem.terms, coefficients[k], problem.basis, k % problem.terms)
+    multiply_into(pieces[0], model.usual, 1.0, start.usual_wedges, moves, size, problem.wedges)
+    assign(wedges[0], 1.0, start.usual_wedges)
+    for i in range(size):
+        bend[i] += dot(start.other_wedges[i], coefficients[own:])
+    for a in range(problem.wedges):
+        pull = 0.0
+        for i in range(size):
+            pull += start.on_kink[i] * start.usual_wedges[i, a]
+        for i in range(size):
+            wedges[1, i, a] = wedges[0, i, a] - bend[i] * pull
+        for k in range(len(kink)):
+            kink[k] += pull * moves[a, k]
+    for i in range(size):
+        for k in range(len(kink)):
+            pieces[1, i, k] = pieces[0, i, k] - bend[i] * kink[k]
+    direction = np.zeros(model.shocks)
+    for j in range(model.shocks):
+        direction[j] = dot(problem.factor[j, : model.shocks], kink[first_shock:])
+    impact = max(np.sqrt(dot(direction, direction)), 1e-300)
+    for j in range(model.shocks):
+        direction[j] /= impact
+    return Trial(pieces, bend, kink, wedges, direction, impact)
+
+
+@leaf
+def _integrate_side(model: Expansion, factor: Array, trial: Trial, side: int, distance: float, work: _Work) -> None:
+    """Adds to the residuals, and sets the moments."""
+    size, shocks, first_shock = len(model.steady_state), model.shocks, 1 + len(model.states)
+    chance, piece, shock = 0.5 * math.erfc(-distance / np.sqrt(2.0)), trial.pieces[side], work.following[first_shock:]
+    mean = np.exp(-distance * distance / 2) / np.sqrt(2 * np.pi) / chance
+    spread, weight = np.sqrt(1.0 - mean * (mean + distance)), chance / (2 * shocks)
+    for i in range(size):
+        work.expected[i] = model.steady_state[i] + dot(piece[i, :first_shock], work.following)
+    for node in range(2 * shocks):
+        axis, reach = node // 2, np.sqrt(shocks) * (1 - 2 * (node % 2))
+        along = (1 - 2 * side) * mean + (spread - 1.0) * reach * trial.direction[axis]
+        for j in range(shocks):
+            shock[j] = reach * factor[axis, j]
+            for k in range(j + 1):
+                shock[j] += along * trial.direction[k] * factor[k, j]
+        for i in range(size):
+            work.variables[2 * size + i] = work.expected[i] + dot(piece[i, first_shock:], shock[:shocks])
+        for part in range(1, len(model.values)):
+            call_part(model.values[part], work.variables, work.exogenous, model.parameters, work.values)
+        for i in range(size):
+            work.residuals[i] += weight * work.values[i]
+        for k in range(len(model.entries)):
+            slope, moments = weight * work.values[size + 2 + k], work.moments[k]
+            moments[0] = slope + (moments[0] if node else 0.0)
+            for j in range(shocks if 2 * size <= model.entries[k, 1] < 3 * size else 0):
+                moments[1 + j] = slope * shock[j] + (moments[1 + j] if node else 0.0)
+
+
+@leaf
+def _add_slopes(
+    problem: _Fit, trial: Trial, row: int, variable: int, side: int, scale: float, inputs: Array, work: _Work
+) -> None:
+    """What `scale` times a variable at `inputs` adds to a row's slopes, given its coordinates in `work`."""
+    slopes, own = work.rows[row], problem.wedges * problem.terms
+    for a in range(problem.wedges):
+        wedge = scale * trial.wedges[side, variable, a]
+        for c in range(problem.terms):
+            slopes[a * problem.terms + c] += wedge * work.coordinates[c]
+    depth = -scale * dot(trial.kink, inputs) if side else 0.0
+    for b in range(problem.size - own if side else 0):
+        slopes[own + b] += depth * problem.start.other_wedges[variable, b]
+
+
+@leaf
+def _at_point(problem: _Fit, trial: Trial, inputs: Array, regime: int, work: _Work, scaled: Array) -> None:
+    """Sets the rows of the fitted equations."""
+    model, fitted = problem.model, problem.rows.fitted[regime]
+    size, states = len(model.steady_state), len(model.states)
+    for i in range(size):
+        work.variables[size + i], work.residuals[i] = model.steady_state[i] + dot(trial.pieces[regime, i], inputs), 0.0
+    for k in range(states):
+        work.variables[model.states[k]] = model.steady_state[model.states[k]] + inputs[1 + k]
+        work.following[1 + k] = dot(trial.pieces[regime, model.states[k]], inputs)
+    for j in range(model.shocks):
+        work.exogenous[j] = model.exogenous[j] + inputs[1 + states + j]
+    work.exogenous[-1], work.following[0] = regime != problem.rows.usually_binds, 1.0
+    for i in range(size):
+        for k in range(size if fitted[i] else 0):
+            work.today[i, k] = 0.0
+        for k in range(problem.size if fitted[i] else 0):
+            work.rows[i, k] = 0.0
+    distance = min(max(dot(trial.kink[: 1 + states], work.following) / trial.impact, -FAR), FAR)
+    for side in range(1 if distance <= -FAR else 0, 1 if distance >= FAR else 2):
+        _integrate_side(model, problem.factor, trial, side, -distance if side else distance, work)
+        for k in range(len(model.entries)):
+            row, variable, mean = model.entries[k, 0], model.entries[k, 1] - 2 * size, work.moments[k, 0]
+            if row >= size or not fitted[row] or not -size <= variable < size:
+                continue
+            if variable < 0:
+                work.today[row, variable + size] += mean
+                continue
+            for j in range(1 + states + model.shocks):
+                scaled[j] = mean * work.following[j] if j <= states else work.moments[k, j - states]
+            for j in range(states):
+                work.today[row, model.states[j]] += mean * trial.pieces[side, variable, 1 + j]
+            for c in range(problem.terms):
+                work.coordinates[c] = dot(problem.basis[c], scaled)
+            _add_slopes(problem, trial, row, variable, side, 1.0, scaled, work)
+    for c in range(problem.terms):
+        work.coordinates[c] = dot(problem.basis[c], inputs)
+    for i in range(size):
+        work.rows[i, problem.size] = work.residuals[i]
+        for k in range(size if fitted[i] else 0):
+            if work.today[i, k] != 0.0:
+                _add_slopes(problem, trial, i, k, regime, work.today[i, k], inputs, work)
+
+
+@kernel
+def _normal_equations(problem: _Fit, trial: Trial) -> tuple[Array, int]:
+    """[J r]' [J r] for the weighted residuals r and their Jacobian J, and the number of residuals."""
+    model, size, inputs = problem.model, len(problem.model.steady_state), problem.grid.shape[1]
+    variables, exogenous = arguments_at_rest(model, runtime(1))
+    work = _Work(
+        variables,
+        exogenous,
+        np.zeros(model.values[0]),
+        np.zeros(inputs),
+        np.zeros(size),
+        np.zeros((len(model.entries), 1 + model.shocks)),
+        np.zeros(size),
+        zeros(size, size),
+        zeros(size, problem.size + 1),
+        np.zeros(problem.terms),
+    )
+    gram, weighted, scaled, total = (
+        zeros(problem.size + 1, problem.size + 1),
+        zeros(size, problem.size + 1),
+        np.zeros(inputs),
+        0,
+    )
+    for point in problem.grid:
+        regime, count = runtime(dot(trial.kink, point) < 0.0), runtime(0)
+        _at_point(problem, trial, point, regime, work, scaled)
+        for i in range(size):
+            if problem.rows.fitted[regime, i]:
+                set_row(weighted, count, problem.start.weights[regime, i], work.rows, i)
+                count += 1
+        accumulate(gram, 1.0, weighted.T, weighted, problem.size + 1, count)
+        total += count
+    return gram, total
+
+
+@kernel
+def solve_plc(model: Expansion, shock_covariance: Array, settings: PlcSettings) -> tuple[Status, Trial]:
+    start = start_from(model, shock_covariance, settings.rows)
+    grid, basis = lay_grid(model, start, settings.grid)
+    terms, wedges, size = 1 + len(settings.grid.coordinates), runtime(0), runtime(0)
+    for i in range(len(model.steady_state)):
+        wedges, size = (
+            wedges + settings.rows.fitted[0, i],
+            size + terms * settings.rows.fitted[0, i] + settings.rows.fitted[1, i],
+        )
+    factor = semidefinite_factor(shock_covariance, model.shocks)[0]
+    problem = _Fit(model, settings.rows, start, grid, basis, factor, terms, wedges, size)
+
+    coefficients, damping, growth, penalty = np.zeros(size), FIRST_DAMPING * len(grid), 2.0, 0.0
+    best = _trial(problem, coefficients)
+    if not start.kink[0] >= 0.0:
+        return Status.INCOHERENT, best
+    gram, count = _normal_equations(problem, best)
+    for _ in range(MOST_TRIALS):
+        damped, step, gradient, moved = copied(gram, 1.0), zeros(size, runtime(1)), np.zeros(size), np.zeros(size)
+        for k in range(size):
+            ridge = USUAL_RIDGE if k < wedges * terms else BEND_RIDGE
+            damped[k, k] += ridge + damping
+            step[k, 0] = gradient[k] = gram[k, size] + ridge * coefficients[k]
+        solve_lu(damped, factor_lu(damped, size)[0], step)
+        cost, promised, new_penalty = gram[size, size] + penalty, 0.0, 0.0
+        for k in range(size):
+            promised, moved[k] = (
+                promised + step[k, 0] * (gradient[k] + damping * step[k, 0]),
+                coefficients[k] - step[k, 0],
+            )
+            new_penalty += (USUAL_RIDGE if k < wedges * terms else BEND_RIDGE) * moved[k] ** 2
+        if not promised > LEAST_GAIN * cost + EXACT_FIT:
+            break
+        trial = _trial(problem, moved)
+        new_gram, new_count = _normal_equations(problem, trial)
+        gain = (cost - new_gram[size, size] - new_penalty) / promised
+        damping, growth = _next_damping(damping, growth, gain)
+        if gain > 0.0:
+            coefficients, best, gram, count, penalty = moved, trial, new_gram, new_count, new_penalty
+    if not start.coherency[0] - dot(start.coherency[1:], best.bend) > 0.0:
+        return Status.INCOHERENT, best
+    return Status.OK if gram[size, size] < WORST_ERROR**2 * max(count, 1) else Status.NO_FIT, best

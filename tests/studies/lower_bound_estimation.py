@@ -1,0 +1,73 @@
+"""Aruoba and others' Tables 2 and 3: the lower-bound model on US data, 1984 to 2018, and the 2009 multipliers.
+
+    python tests/studies/lower_bound_estimation.py us_quarterly.csv OUTPUT [--draws 55000] [--box]
+
+The file holds FRED's GDPC1, GCEC1, GDPCTPI, CNP16OV and FEDFUNDS in levels, with a date column. The paper does not
+give its measurement errors' covariance, only its scale of 0.001: here it is that times each series' variance.
+With --box the grid is the paper's plain box, fixed at its posterior means. OUTPUT receives the model and its results.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import dsgelang
+
+MODEL = Path(__file__).parents[2] / "modfiles" / "lower_bound.mod"
+BOX = "plc_grid; d, -0.344, 0.110; y(-1), -0.0082, 0.0082; R(-1), -0.0121, 0.008; end;"
+ESTIMATION = """
+estimation(datafile='us.csv', solution=plc, number_of_particles=250, conditional_likelihood, mh_replic={draws},
+           mh_nblocks={chains}, mh_drop={drop}, plc_width={width}) y d growth share inflation rate;
+stoch_simul(irf=20) y inflation rate;
+counterfactual_shocks; var e_g; periods 2009Q3; add -0.0077; end;
+"""
+COUNTERFACTUAL = """
+counterfactual(first_period=2009Q3, last_period=2011Q2, number_of_particles=5000, {option}=(e_R),
+               multiplier=('exp(y)', 'exp(y)*(1 - exp(-g)/g_star)'), multiplier_growth='gamma_net/100 + z')
+  y growth inflation rate;
+"""
+
+
+def observables(file: Path) -> pd.DataFrame:
+    raw = pd.read_csv(file, index_col="date")
+    columns = {
+        "growth": 100 * (np.log(raw["GDPC1"]).diff() - np.log(raw["CNP16OV"]).diff().rolling(8).mean()),
+        "share": 100 * np.log(1 - raw["GCEC1"] / raw["GDPC1"]),
+        "inflation": 400 * np.log(raw["GDPCTPI"]).diff(),
+        "rate": raw["FEDFUNDS"],
+    }
+    data = pd.DataFrame(columns).loc["1984Q1":"2018Q4"]
+    centred_time = np.arange(len(data)) - (len(data) - 1) / 2
+    data["share"] -= centred_time * np.polyfit(centred_time, data["share"], 1)[0]
+    data.loc["2009Q1":"2015Q4", "rate"] = 0
+    return data
+
+
+def write_model(folder: Path, data: pd.DataFrame, commands: str) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    data.to_csv(folder / "us.csv")
+    errors = " ".join(f"var {name} = {0.001 * data[name].var():.6g};" for name in ("growth", "share", "inflation"))
+    text, path = MODEL.read_text(), folder / "paper.mod"
+    path.write_text(f"{text[: text.index('@#ifdef ESTIMATE')]}shocks; {errors} end;\n{commands}")
+    return path
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("output", type=Path)
+    parser.add_argument("--draws", type=int, default=55_000, help="in each chain")
+    parser.add_argument("--chains", type=int, default=2)
+    parser.add_argument("--drop", type=float, default=0.3)
+    parser.add_argument("--box", action="store_true")
+    arguments = parser.parse_args()
+    commands = BOX * arguments.box + ESTIMATION.format(width=1.28 if arguments.box else 1.645, **vars(arguments))
+    commands += "".join(COUNTERFACTUAL.format(option=option) for option in ("baseline_without", "shocks"))
+    path, start = write_model(arguments.output, observables(arguments.data), commands), time.perf_counter()
+    results = dsgelang.run(path, output=arguments.output / "results", verbose=True)
+    print(f"{time.perf_counter() - start:.0f} s in all, {time.process_time():.0f} s of processor time")
+    for label, step in zip(("Fiscal only", "Fiscal and monetary"), results.steps[-2:], strict=True):
+        print(label, step.tables["multipliers"]["multiplier"].iloc[[0, 3, 7]].round(2).tolist())
