@@ -1,6 +1,6 @@
 """Aruoba and others' Tables 2 and 3: the lower-bound model on US data, 1984 to 2018, and the 2009 multipliers.
 
-    python tests/studies/lower_bound_estimation.py us_quarterly.csv OUTPUT [--draws 55000] [--box]
+    python tests/studies/lower_bound_estimation.py us_quarterly.csv OUTPUT [--draws 27500] [--chains 2] [--box]
 
 The file holds FRED's GDPC1, GCEC1, GDPCTPI, CNP16OV and FEDFUNDS in levels, with a date column. The paper does not
 give its measurement errors' covariance, only its scale of 0.001: here it is that times each series' variance.
@@ -59,7 +59,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("output", type=Path)
-    parser.add_argument("--draws", type=int, default=55_000, help="in each chain")
+    parser.add_argument("--draws", type=int, default=27_500, help="in each chain")
     parser.add_argument("--chains", type=int, default=2)
     parser.add_argument("--drop", type=float, default=0.3)
     parser.add_argument("--box", action="store_true")

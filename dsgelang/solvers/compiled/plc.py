@@ -18,6 +18,7 @@ from dsgelang.numerics.dense import (
 )
 from dsgelang.numerics.jit import call_part, kernel, leaf, runtime
 from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.rowwise import fill_row
 from dsgelang.numerics.status import Status
 from dsgelang.solvers.compiled.plc_start import Start, dot, lay_grid, start_from
 from dsgelang.solvers.compiled.regimes import Expansion, arguments_at_rest, copied
@@ -46,6 +47,7 @@ class Trial(NamedTuple):
     kink: Array
     wedges: Array  # (2, n, fitted): how the coefficients of the usual piece move each side
     direction: Array  # of the standardised shocks that cross the kink
+    crossing: Array  # the same, in the shocks themselves
     impact: float  # the kink's standard deviation within a period
 
 
@@ -53,9 +55,10 @@ class _Work(NamedTuple):
     variables: Array  # the arguments of the emitted function, and its results
     exogenous: Array
     values: Array
-    following: Array  # next period's z
+    following: Array  # next period's 1 and states
+    shock: Array  # one row: 1 and next period's shocks
     expected: Array  # next period's variables without shocks
-    moments: Array  # (entries, 1 + e) over one side: each slope's mean, alone and times each shock
+    moments: Array  # (slopes, 1 + e) over one side: each slope's mean, alone and times each shock
     residuals: Array
     today: Array  # (n, n) the residuals' slopes on today's variables
     rows: Array  # (n, coefficients + 1) their slopes on the coefficients, and last their values
@@ -97,42 +100,45 @@ def _trial(problem: _Fit, coefficients: Array) -> Trial:
     for i in range(size):
         for k in range(len(kink)):
             pieces[1, i, k] = pieces[0, i, k] - bend[i] * kink[k]
-    direction = np.zeros(model.shocks)
+    direction, crossing = np.zeros(model.shocks), np.zeros(model.shocks)
     for j in range(model.shocks):
         direction[j] = dot(problem.factor[j, : model.shocks], kink[first_shock:])
     impact = max(np.sqrt(dot(direction, direction)), 1e-300)
     for j in range(model.shocks):
         direction[j] /= impact
-    return Trial(pieces, bend, kink, wedges, direction, impact)
+        for k in range(j + 1):
+            crossing[j] += direction[k] * problem.factor[k, j]
+    return Trial(pieces, bend, kink, wedges, direction, crossing, impact)
 
 
 @leaf
-def _integrate_side(model: Expansion, factor: Array, trial: Trial, side: int, distance: float, work: _Work) -> None:
+def _integrate_side(problem: _Fit, trial: Trial, side: int, distance: float, work: _Work) -> None:
     """Adds to the residuals, and sets the moments."""
+    model, piece, shock = problem.model, trial.pieces[side], work.shock
     size, shocks, first_shock = len(model.steady_state), model.shocks, 1 + len(model.states)
-    chance, piece, shock = 0.5 * math.erfc(-distance / np.sqrt(2.0)), trial.pieces[side], work.following[first_shock:]
+    chance = 0.5 * math.erfc(-distance / np.sqrt(2.0))
     mean = np.exp(-distance * distance / 2) / np.sqrt(2 * np.pi) / chance
     spread, weight = np.sqrt(1.0 - mean * (mean + distance)), chance / (2 * shocks)
-    for i in range(size):
-        work.expected[i] = model.steady_state[i] + dot(piece[i, :first_shock], work.following)
+    for i in problem.rows.forward:
+        work.expected[i] = model.steady_state[i] + dot(piece[i], work.following)
+    for k in range(len(problem.rows.slopes)):
+        fill_row(work.moments, k, 0.0)
     for node in range(2 * shocks):
         axis, reach = node // 2, np.sqrt(shocks) * (1 - 2 * (node % 2))
         along = (1 - 2 * side) * mean + (spread - 1.0) * reach * trial.direction[axis]
         for j in range(shocks):
-            shock[j] = reach * factor[axis, j]
-            for k in range(j + 1):
-                shock[j] += along * trial.direction[k] * factor[k, j]
-        for i in range(size):
-            work.variables[2 * size + i] = work.expected[i] + dot(piece[i, first_shock:], shock[:shocks])
+            shock[0, 1 + j] = reach * problem.factor[axis, j] + along * trial.crossing[j]
+        for i in problem.rows.forward:
+            level = work.expected[i]
+            for j in range(shocks):
+                level += piece[i, first_shock + j] * shock[0, 1 + j]
+            work.variables[2 * size + i] = level
         for part in range(1, len(model.values)):
             call_part(model.values[part], work.variables, work.exogenous, model.parameters, work.values)
         for i in range(size):
             work.residuals[i] += weight * work.values[i]
-        for k in range(len(model.entries)):
-            slope, moments = weight * work.values[size + 2 + k], work.moments[k]
-            moments[0] = slope + (moments[0] if node else 0.0)
-            for j in range(shocks if 2 * size <= model.entries[k, 1] < 3 * size else 0):
-                moments[1 + j] = slope * shock[j] + (moments[1 + j] if node else 0.0)
+        for k in range(len(problem.rows.slopes)):
+            add_row(work.moments, k, weight * work.values[size + 2 + problem.rows.slopes[k]], shock, 0)
 
 
 @leaf
@@ -162,18 +168,18 @@ def _at_point(problem: _Fit, trial: Trial, inputs: Array, regime: int, work: _Wo
         work.following[1 + k] = dot(trial.pieces[regime, model.states[k]], inputs)
     for j in range(model.shocks):
         work.exogenous[j] = model.exogenous[j] + inputs[1 + states + j]
-    work.exogenous[-1], work.following[0] = regime != problem.rows.usually_binds, 1.0
+    work.exogenous[-1], work.following[0], work.shock[0, 0] = regime != problem.rows.usually_binds, 1.0, 1.0
     for i in range(size):
         for k in range(size if fitted[i] else 0):
             work.today[i, k] = 0.0
         for k in range(problem.size if fitted[i] else 0):
             work.rows[i, k] = 0.0
-    distance = min(max(dot(trial.kink[: 1 + states], work.following) / trial.impact, -FAR), FAR)
+    distance = min(max(dot(trial.kink, work.following) / trial.impact, -FAR), FAR)
     for side in range(1 if distance <= -FAR else 0, 1 if distance >= FAR else 2):
-        _integrate_side(model, problem.factor, trial, side, -distance if side else distance, work)
-        for k in range(len(model.entries)):
-            row, variable, mean = model.entries[k, 0], model.entries[k, 1] - 2 * size, work.moments[k, 0]
-            if row >= size or not fitted[row] or not -size <= variable < size:
+        _integrate_side(problem, trial, side, -distance if side else distance, work)
+        for k, entry in enumerate(problem.rows.slopes):
+            row, variable, mean = model.entries[entry, 0], model.entries[entry, 1] - 2 * size, work.moments[k, 0]
+            if not fitted[row]:
                 continue
             if variable < 0:
                 work.today[row, variable + size] += mean
@@ -203,9 +209,10 @@ def _normal_equations(problem: _Fit, trial: Trial) -> tuple[Array, int]:
         variables,
         exogenous,
         np.zeros(model.values[0]),
-        np.zeros(inputs),
+        np.zeros(1 + len(model.states)),
+        zeros(runtime(1), 1 + model.shocks),
         np.zeros(size),
-        np.zeros((len(model.entries), 1 + model.shocks)),
+        zeros(len(problem.rows.slopes), 1 + model.shocks),
         np.zeros(size),
         zeros(size, size),
         zeros(size, problem.size + 1),

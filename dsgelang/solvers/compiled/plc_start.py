@@ -85,13 +85,13 @@ def _long_run(model: Expansion, shock_covariance: Array, extra: Array) -> Array:
 
 @kernel
 def _wedges(inverse: Array, deviations: Array, fitted: Array, unit: float, weights: Array) -> Array:
-    """Also sets the weights."""
+    """Also sets the weights that are still zero."""
     size, count, least = len(fitted), 0, 0.0
     for i in range(size):
         count, least = count + fitted[i], max(least, NEGLIGIBLE_SHARE * deviations[i])
     wedges, count = zeros(size, count), 0
     for j in range(size):
-        for i in range(size):
+        for i in range(0 if weights[j] else size):
             weights[j] = max(weights[j], abs(inverse[i, j]) / deviations[i] if deviations[i] >= least else 0.0)
         weights[j] += weights[j] == 0.0
         for i in range(size if fitted[j] else 0):
@@ -130,6 +130,8 @@ def start_from(model: Expansion, shock_covariance: Array, rows: Rows) -> Start:
     for i in range(size):
         deviations[i] = np.sqrt(_covariance(usual[i], covariance, usual[i]) + extra[i] ** 2)
     usual_wedges = _wedges(_inverse(slopes, size), deviations, rows.fitted[0], 1.0, weights[0])
+    for i in range(size):
+        weights[1, i] = weights[0, i] * rows.fitted[0, i]
     unit = np.sqrt(_covariance(kink, covariance, kink))
     other_wedges = _wedges(other_inverse, deviations, rows.fitted[1], unit, weights[1])
     return Start(kink, bend, covariance, weights, usual_wedges, other_wedges, on_kink, coherency)

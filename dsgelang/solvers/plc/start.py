@@ -27,6 +27,10 @@ class Rows(NamedTuple):
     fitted: Array  # (2, n) mask of the equations that cannot hold exactly
     kink: int  # the row whose zero is the kink: an equation of the other regime if one is exact, or else a gap
     gaps: Array  # (2,) the rows that are positive where each regime must end
+    forward: Array  # the variables with a lead
+    slopes: (
+        Array  # the entries of the Jacobian that a fit needs: fitted equations by today's and next period's variables
+    )
 
 
 class Start(NamedTuple):
@@ -50,7 +54,10 @@ def classify_rows(system: System, usually_binds: bool) -> Rows:
     constraints, size, order = system.constraints, system.size, slice(None, None, -1 if usually_binds else 1)
     fitted, gaps = (constraints.nonlinear | constraints.forward)[order, :size], np.array([size, size + 1])[order]
     exact = np.flatnonzero(constraints.switched[:size] & ~fitted[1])
-    return Rows(usually_binds, np.ascontiguousarray(fitted), int(exact[0] if len(exact) else gaps[0]), gaps.copy())
+    rows, columns = constraints.entries.T
+    slopes = np.flatnonzero(np.isin(rows, fitted.nonzero()[1]) & (columns >= size) & (columns < 3 * size))
+    kink = int(exact[0] if len(exact) else gaps[0])
+    return Rows(usually_binds, fitted.copy(), kink, gaps.copy(), system.forward, slopes.copy())
 
 
 def _under_linear_rule(regime: Linearised, rule: DecisionRule) -> tuple[Array, Array]:
@@ -95,6 +102,8 @@ def start_from(system: System, point: Point, rule: DecisionRule, shock_covarianc
     deviations[deviations < NEGLIGIBLE_SHARE * deviations.max()] = np.inf
     weights = (np.abs(inverses) / deviations[:, None]).max(axis=1)
     weights[weights == 0] = 1
+    # A weight that changed at the kink would make the fit, and so the likelihood, jump as points cross it.
+    weights[1] = np.where(rows.fitted[0], *weights)
     gap = values[0, rows.gaps[0]]
     misfits = _size_on_kink(np.vstack([values[1, :size], gap]), kink, covariance)
     return Start(
