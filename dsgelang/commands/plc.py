@@ -15,7 +15,7 @@ from dsgelang.numerics.matrices import Array, split_unit_roots
 from dsgelang.numerics.smolyak import smolyak_grid
 from dsgelang.numerics.status import Status
 from dsgelang.solvers.plc.errors import expected_residuals
-from dsgelang.solvers.plc.fit import PlcSettings, solve_plc
+from dsgelang.solvers.plc.fit import PlcSettings, solve_plc, worst_error
 from dsgelang.solvers.plc.grid import Grid, GridSettings, choose_coordinates
 from dsgelang.solvers.plc.rule import PlcRule
 from dsgelang.solvers.plc.start import Rows, Start, classify_rows, start_from
@@ -28,7 +28,7 @@ _REGIMES = ("slack", "binding")
 _USE_OCCBIN = "Use OccBin instead: solution=occbin, or occbin_solver."
 _MOST_POINTS = 100_000
 _JUMP = 1e-3  # in standard deviations, as are the next two
-_TOO_CURVED, _LARGE_ERROR = 0.25, 0.1
+_TOO_CURVED, _LARGE_ERROR = 0.25, 0.05
 _CHECKED_PATHS, _CHECKED_PERIODS, _BURN_IN = 200, 200, 100
 _CHECKED_STATES = 4000
 
@@ -141,7 +141,7 @@ def solve(
     check_plc(session)
     system, rows = session.system(), classify_rows(session.system(), bool(regimes.usual_regime(session, point)[0]))
     coordinates = choose_coordinates(system, rows, _checked_start(session, point, linear, rows))
-    settings = settings or PlcSettings(rows, _grid_settings(session, call, coordinates))
+    settings = settings or PlcSettings(rows, _grid_settings(session, call, coordinates), worst_error(system))
     status, start, grid, rule, error, _ = solve_plc(
         system, point, linear, solving.covariance_of(session, session.model.shocks), settings
     )
@@ -229,7 +229,7 @@ def _add_accuracy(session: Session, solved: Solved, show: bool) -> None:
             f"the rule is a rough fit: in a simulation {labels[worst]} errs by "
             f"{sizes['simulation'][worst]:.2f} standard deviations"
         )
-        remedy = "With shocks this large or lasting there may be no exact equilibrium. Compare with solution=occbin."
+        remedy = "Compare with solution=occbin. With large or lasting shocks there may be no exact equilibrium."
         session.warn(cause, remedy)
 
 

@@ -18,7 +18,7 @@ _MOST_GUESSES_SHOWN, _MOST_SPELLS_SHOWN = 5, 6
 _REMEDIES = {
     Failure.CYCLE: (
         "There may be no solution for so large a shock. Check the bind and relax conditions, leave a small gap "
-        "between them, or try {0}_curb_retrench; {0}_periodic_solution accepts the cycle's shortest spell."
+        "between them, or try {0}_curb_retrench; {0}_periodic_solution accepts one guess of the cycle."
     ),
     Failure.TOO_MANY_GUESSES: "Raise {0}_maxit. If the spells only grow, so large a shock has no solution.",
     Failure.NO_RETURN: (

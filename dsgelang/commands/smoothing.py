@@ -26,6 +26,7 @@ from dsgelang.commands.tables import table
 from dsgelang.errors import fault
 from dsgelang.filters.state_space import LargeShockEstimates, Smoothed, StateSpace
 from dsgelang.numerics.matrices import Array
+from dsgelang.solvers.occbin import Occbin, shifted
 from dsgelang.solvers.plc.fit import PlcSettings
 
 SMOOTHER_OPTIONS = (
@@ -98,6 +99,23 @@ def _add_likeliest_combinations(
         session.reporter.table("likeliest_large_shocks", result[result["probability_of_any"] > 0.5])
 
 
+def _expected_paths(space: StateSpace, found: Smoothed, periods: int) -> Array:
+    """(periods, T, n), from each period's filtered state."""
+    states, occbin = found.updated.variables[:, space.rule.states], space.constrained
+    if not (isinstance(occbin, Occbin) and found.regimes and found.regimes.expected is not None):
+        return expected_path(space.rule, states, periods)
+    none = np.zeros(len(space.shock_covariance))
+    paths = np.stack(
+        [
+            occbin.path(shifted(each), state, none)[1:]
+            for each, state in zip(found.regimes.expected, states, strict=True)
+        ],
+        axis=1,
+    )
+    later = expected_path(space.rule, paths[-1][:, space.rule.states], max(periods - len(paths), 0))
+    return np.concatenate([paths, later])[:periods]
+
+
 def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSpace, Smoothed]:
     model, index, chosen = session.model, fit.sample.index(), positions_of(session, call)
     space, smoothed = smooth_at(session, fit, fit.values)
@@ -121,7 +139,7 @@ def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSp
         add_swarm_tables(session, fit, space, smoothed)
     session.add_table("log_densities", table(smoothed.log_densities, {}, ["log_density"], index))
     if steps := sorted({*call["filter_step_ahead"], *([1] if call["filtered_vars"] else [])}):
-        ahead = expected_path(space.rule, smoothed.updated.variables[:, space.rule.states], max(steps))
+        ahead = _expected_paths(space, smoothed, max(steps))
         forecasts = [in_levels(space, ahead[step - 1], first_period=step)[:, chosen] for step in steps]
         session.add_table("filtered_variables", table(np.array(forecasts), {"horizon": steps}, call.variables, index))
     return space, smoothed
@@ -156,7 +174,7 @@ def fit_to_explain(session: Session, call: Call, targets: Sequence[Target] = ())
 
 
 def require_linear_forecasts(call: Call, fit: Fit) -> None:
-    for option in ("filtered_vars", "filter_step_ahead", "forecast"):
+    for option in ("forecast", *(("filtered_vars", "filter_step_ahead") * (fit.problem.method.solution != "occbin"))):
         if call.options.get(option):
             require_linear(fit, f"the option {option}", "Remove it, or use order=1 with solution=perturbation.")
     for option in ("bayesian_irf", "moments_varendo") if fit.problem.method.constraints else ():

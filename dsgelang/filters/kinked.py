@@ -6,7 +6,7 @@ distinct ancestors remain. Later data would leave one ancestor, whose noise is t
 
 import numpy as np
 
-from dsgelang.filters.compiled.kinked import Lineage, kinked_log_likelihood
+from dsgelang.filters.compiled.kinked import Lineage, kinked_log_likelihood, new_lineage
 from dsgelang.filters.compiled.one_model import compiled_space
 from dsgelang.filters.settings import ParticleSettings
 from dsgelang.filters.state_space import Estimates, RegimeEstimates, Smoothed, StateSpace, SwarmEstimates
@@ -47,25 +47,20 @@ def _surprises(space: StateSpace, rule: PlcRule, deviations: Array, updated: Arr
     return (deviations - calm[:, space.observed]) / np.sqrt(np.maximum(variances, 1e-300))
 
 
-def filter_kinked(space: StateSpace, rule: PlcRule, data: Array, settings: ParticleSettings) -> Smoothed:
-    periods, count, states = len(data), settings.particles, len(rule.states)
+def run_kernel(
+    space: StateSpace, rule: PlcRule, data: Array, settings: ParticleSettings, record: Lineage | None = None
+) -> tuple[Status, float]:
     carried = np.concatenate([rule.states, space.observed])
     pieces = np.array([pad(np.vstack([piece[carried], rule.slackness])) for piece in rule.pieces])
-    record = Lineage(
-        np.full(periods, np.nan),
-        np.zeros(periods),
-        np.zeros((periods, len(rule.kink), count)),
-        np.full((periods, count), -np.log(count)),
-        np.zeros((periods, count), np.int64),
-    )
-    deviations, key = (
-        np.ascontiguousarray(data - space.intercepts[:periods]),
-        np.uint64(stream_key(settings.seed, np.zeros(0))),
-    )
-    status, _ = kinked_log_likelihood(
-        compiled_space(space), pieces, int(rule.usually_binds), settings, key, deviations, 0, record
-    )
+    deviations, key = np.ascontiguousarray(data - space.intercepts[: len(data)]), stream_key(settings.seed, np.zeros(0))
+    arguments = compiled_space(space), pieces, int(rule.usually_binds), settings, np.uint64(key), deviations
+    return kinked_log_likelihood(*arguments, 0, record or new_lineage(0, 0, 0))
 
+
+def filter_kinked(space: StateSpace, rule: PlcRule, data: Array, settings: ParticleSettings) -> Smoothed:
+    periods, states, deviations = len(data), len(rule.states), data - space.intercepts[: len(data)]
+    record = new_lineage(periods, len(rule.kink), settings.particles)
+    status, _ = run_kernel(space, rule, data, settings, record)
     kinks = rule.kink @ record.inputs
 
     def averages(weights: Array) -> tuple[Estimates, Array, Array]:

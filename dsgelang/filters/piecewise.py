@@ -69,6 +69,7 @@ def _settled_update(
 ) -> _Update | Unsettled:
     count, failure = len(space.rule.states), Failure.NO_VARIANCE
     tried: list[Array] = []
+    best = None
     for guess in _first_guesses(occbin, expected):
         for _ in range(occbin.settings.kalman_iterations):
             if any((guess == earlier).all() for earlier in tried):
@@ -82,7 +83,8 @@ def _settled_update(
                 break
             if (guess == update.binding).all():
                 return update
-    return Unsettled(failure, tuple(tried))
+            best = update if best is None or update.log_density > best.log_density else best
+    return best if best and occbin.settings.accept_cycle else Unsettled(failure, tuple(tried))
 
 
 def _estimates(space: StateSpace, updates: list[_Update], inputs: Array, deviations: Array) -> Estimates:

@@ -13,6 +13,7 @@ from dsgelang.solvers.system import Point, System
 
 _HALVINGS = 12
 _SETTLED = 1e-6  # a step's relative length
+_ROUNDING = 1e-14  # of an equation's terms, which matters where they are huge
 _MEMORY = 5  # a step need only beat the worst of so many earlier errors, which lets it cross a kink
 _SHORTEST_STAGE = 1e-3
 _MOST_STAGES, _MOST_GUESSES = 200, 100
@@ -153,7 +154,7 @@ def _newton(stack: Stack, levels: Array, settings: Settings) -> Path:
                 break
         else:
             break
-    converged = length < _SETTLED and np.abs(state[0]).max() <= settings.tolerance
+    converged = length < _SETTLED and (np.abs(history[-1]) <= settings.tolerance + _ROUNDING / weights).all()
     return Path(bool(converged), levels, state[0], stack.binding, is_isolated=exact)
 
 

@@ -25,7 +25,20 @@ bounds = prior_bounds(bayestopt_, 1e-10);
 r.log_posterior = -dsge_likelihood(start, dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, bounds, oo_);
 r.variables = oo_.SmoothedVariables; r.shocks = oo_.SmoothedShocks; r.updated = oo_.UpdatedVariables;
 """
+_FORESIGHT = "r.path = oo_.endo_simul(1:M_.orig_endo_nbr, M_.maximum_lag + (1:options_.periods))';"
+_PIECEWISE = """
+start = set_prior(estim_params_, M_, options_); options_.qz_criterium = 1 + 1e-6;
+bounds = prior_bounds(bayestopt_, 1e-10);
+height = @dsge_likelihood; if options_.occbin.likelihood.inversion_filter, height = @occbin.IVF_posterior; end
+r.occbin_posterior = -height(start, dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, bounds, oo_);
+r.variables = oo_.SmoothedVariables; r.shocks = oo_.SmoothedShocks;
+"""
 CASES = {
+    "surprises": ("surprises", {}, "r.path = oo_.occbin.simul.piecewise;"),
+    "transition": ("foresight", {"MCP": 0, "HISTORY": 0}, _FORESIGHT),
+    "complementarity": ("foresight", {"MCP": 1, "HISTORY": 1}, _FORESIGHT),
+    **{f"unsettled_{k}": ("unsettled", {"ENDVAL": k}, _FORESIGHT) for k in (0, 1)},
+    **{name: ("piecewise", {"INVERT": k}, _PIECEWISE) for k, name in enumerate(("piecewise_kalman", "inversion"))},
     **{name: (name, {}, _SOLUTION) for name in ("first_order", "filtered", "second_order", "pruned")},
     **{
         name: ("cycle", {"WALK": walk, "OPTIONS": options}, _ESTIMATION)
@@ -49,9 +62,9 @@ def run_dynare(model, defines, extraction):
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(HERE, folder, dirs_exist_ok=True)
         file = Path(folder, f"{model}.mod")
-        file.write_text(
-            "".join(f"@#define {name} = {json.dumps(value)}\n" for name, value in defines.items()) + file.read_text()
-        )
+        header = "".join(f"@#define {name} = {json.dumps(value)}\n" for name, value in defines.items())
+        without_plots = "options_.occbin.smoother.plot = false;\n" * (model == "piecewise")  # nograph misses them
+        file.write_text(header + file.read_text().replace("\nestimation(", f"\n{without_plots}estimation("))
         script = f"dynare {model} nolog\n{extraction}\nf = fopen('r.json', 'w'); fputs(f, jsonencode(r)); fclose(f);"
         Path(folder, "extract.m").write_text(script)
         done = subprocess.run(["octave", "-q", "extract.m"], cwd=folder, capture_output=True, text=True)

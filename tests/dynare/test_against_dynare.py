@@ -55,3 +55,21 @@ def test_likelihood_and_smoother(name):
             assert_allclose(values, expected[key][column], atol=2e-5, err_msg=f"{table} {column}")
     compiled = dsgelang.load(path, defines=expected["defines"]).log_posterior()
     assert compiled(compiled.start) == pytest.approx(step.values["log_posterior"], abs=1e-9)
+
+
+@pytest.mark.parametrize("name", [name for name, case in REFERENCES.items() if "path" in case])
+def test_deterministic_and_occbin_paths(name):
+    expected = REFERENCES[name]
+    step = dsgelang.run(DYNARE / f"{expected['model']}.mod", defines=expected["defines"])[-1]
+    assert_allclose(step.tables["path"], expected["path"], atol=5e-6)  # Dynare's steady state is no closer
+
+
+@pytest.mark.parametrize("name", ["piecewise_kalman", "inversion"])
+def test_occbin_likelihood_and_smoother(name):
+    expected = REFERENCES[name]
+    step = dsgelang.run(DYNARE / "piecewise.mod", defines=expected["defines"])["estimation"]
+    compiled = dsgelang.load(DYNARE / "piecewise.mod", defines=expected["defines"]).log_posterior()
+    close([step.values["log_posterior"], compiled(compiled.start)], expected["occbin_posterior"], 1e-9)
+    for key in ("variables", "shocks"):
+        for column, values in step.tables[f"smoothed_{key}"].items():
+            assert_allclose(values, expected[key][column], atol=1e-8, err_msg=column)

@@ -38,6 +38,12 @@ class Lineage(NamedTuple):
 
 
 @kernel
+def new_lineage(periods: int, inputs: int, count: int) -> Lineage:
+    by_particle = np.full((periods, count), -np.log(count)), np.zeros((periods, count), np.int64)
+    return Lineage(np.full(periods, np.nan), np.zeros(periods), np.zeros((periods, inputs, count)), *by_particle)
+
+
+@kernel
 def _joint(space: CompiledSpace, piece: Array, data: Array, period: int) -> tuple[Array, Array]:
     """The observables, the slackness and the shocks: on z, less the data, and their covariance given the states.
 

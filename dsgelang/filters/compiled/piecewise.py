@@ -67,6 +67,7 @@ def _settled_update(
     constraints, iterations = len(solver.conditions.reference), solver.conditions.settings.kalman_iterations
     starts, count = 1 + len(SPELLS) * constraints, np.int64(0)
     tried = np.empty((starts * iterations, len(expected)), np.int64)
+    best = np.nan, mean, covariance, expected
     for start in range(starts):
         guess = expected if start == 0 else np.zeros(len(expected), np.int64)
         for period in range(min(SPELLS[(start - 1) // constraints], len(guess) - 1) if start else 0):
@@ -85,7 +86,9 @@ def _settled_update(
                 break
             if position_among(tried, count, guess) == count - 1:
                 return log_density, updated, gains, guess
-    return np.nan, mean, covariance, expected
+            if solver.conditions.settings.accept_cycle and not log_density <= best[0]:
+                best = log_density, updated, gains, tried[count - 1]
+    return best
 
 
 @kernel

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.filters.compiled.kinked import Lineage, kinked_log_likelihood
+from dsgelang.filters.compiled.kinked import kinked_log_likelihood, new_lineage
 from dsgelang.inference.compiled.constrained_draw import solve_constrained_draw
 from dsgelang.inference.compiled.draw import CompiledProblem, log_prior
 from dsgelang.inference.problem import Problem
 from dsgelang.numerics.dense import padded, set_row
-from dsgelang.numerics.jit import kernel
+from dsgelang.numerics.jit import kernel, runtime
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 from dsgelang.numerics.streams import stream_key
@@ -54,9 +54,7 @@ def density(context: Context, values: Array) -> tuple[float, float, int]:
             status, rule = solve_plc(model, space.shock_covariance, context.settings)
             if status == Status.OK:
                 settings, pieces = problem.settings.particles, _filter_pieces(rule, problem.carried, usual)
-                nothing = Lineage(
-                    np.zeros(0), np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros((0, 0), np.int64)
-                )
+                nothing = new_lineage(runtime(0), runtime(0), runtime(0))
                 key, presample = stream_key(settings.seed, values), problem.observations.presample
                 status, log_likelihood = kinked_log_likelihood(
                     space, pieces, usual, settings, key, data, presample, nothing

@@ -31,7 +31,6 @@ from dsgelang.solvers.plc.fit import (
     LEAST_GAIN,
     MOST_TRIALS,
     USUAL_RIDGE,
-    WORST_ERROR,
     PlcSettings,
 )
 from dsgelang.solvers.plc.start import Rows
@@ -278,4 +277,4 @@ def solve_plc(model: Expansion, shock_covariance: Array, settings: PlcSettings) 
             coefficients, best, gram, count, penalty = moved, trial, new_gram, new_count, new_penalty
     if not start.coherency[0] - dot(start.coherency[1:], best.bend) > 0.0:
         return Status.INCOHERENT, best
-    return Status.OK if gram[size, size] < WORST_ERROR**2 * max(count, 1) else Status.NO_FIT, best
+    return Status.OK if gram[size, size] < settings.worst_error**2 * max(count, 1) else Status.NO_FIT, best

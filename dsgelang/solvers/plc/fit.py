@@ -18,12 +18,17 @@ from dsgelang.solvers.system import Point, System
 USUAL_RIDGE, BEND_RIDGE = 1e-8, 1e-4
 FIRST_DAMPING, MOST_TRIALS = 1e-3, 60
 LEAST_GAIN, EXACT_FIT = 1e-5, 1e-16  # a step must promise that share of the sum of squares, plus that much
-WORST_ERROR = 0.25  # the root mean square on the grid beyond which the rule is no solution
 
 
 class PlcSettings(NamedTuple):
     rows: Rows
     grid: GridSettings
+    worst_error: float  # the root mean square on the grid beyond which the rule is no solution
+
+
+def worst_error(system: System) -> float:
+    """Without states or nonlinear equations an equilibrium is piecewise linear, so any error shows there is none."""
+    return 0.25 if len(system.states) or system.constraints.nonlinear.any() else 1e-4
 
 
 class PlcSolution(NamedTuple):
@@ -136,5 +141,5 @@ def solve_plc(
         rule, error = objective.rule(coefficients), float(np.linalg.norm(residuals) / np.sqrt(max(len(residuals), 1)))
     # Past the kink, the other regime's own condition for ending must not hold.
     is_coherent = start.coherency @ np.append(1, -rule.bend) > 0
-    status = Status.INCOHERENT if not is_coherent else Status.OK if error < WORST_ERROR else Status.NO_FIT
+    status = Status.INCOHERENT if not is_coherent else Status.OK if error < settings.worst_error else Status.NO_FIT
     return PlcSolution(status, start, objective.grid, rule, error, trials)
