@@ -36,7 +36,8 @@ class _ConstrainedImplications(Implications):
             self.session.add_table("binding", binding_table(model, binding, periods(len(binding))))
             statistics = np.array([_spell_statistics(each) for each in binding[self.call["drop"] :].T])
             columns = ["percent_of_periods", "spells", "mean_spell", "longest_spell"]
-            self.add("time_at_bound", table(statistics, {"constraint": constraint_names(model)}, columns))
+            result = table(statistics, {"constraint": constraint_names(model)}, columns)
+            self.add("time_at_bound", result.astype({"spells": int, "longest_spell": int}))
         return deviations
 
     def responses(self) -> None:

@@ -119,8 +119,8 @@ class Implications:
         shocks, index = self.session.model.shocks, periods(call["periods"])
         self.session.add_table("simulated_shocks", table(innovations @ factor.T * sizes, {}, shocks, index))
 
-        def path(active: Array) -> Array:
-            deviations = self.path((innovations * active) @ factor.T * sizes, state, all(active))
+        def path(active: Array, is_whole: bool = False) -> Array:
+            deviations = self.path((innovations * active) @ factor.T * sizes, state, is_whole)
             return (deviations + self.rule.steady_state)[:, self.chosen]
 
         def moments_of(levels: Array, lags: int) -> theory.Moments:
@@ -129,7 +129,7 @@ class Implications:
                 cycle = HodrickPrescott(call["hp_filter"]).cycle(kept) if call["hp_filter"] else kept
                 return theory.sample_moments(cycle, lags)._replace(mean=kept.mean(axis=0))
 
-        levels = path(np.ones(len(factor)))
+        levels = path(np.ones(len(factor)), is_whole=True)
         self._warn_if_explosive(levels)
         self.session.add_table("simulation", table(levels, {}, call.variables, index))
         alone = [moments_of(path(only), 0).covariance.diagonal() for only in np.eye(len(factor))]

@@ -192,9 +192,10 @@ def _simulated_inputs(session: Session, solved: Solved) -> Array:
 
 def _add_accuracy(session: Session, solved: Solved, show: bool) -> None:
     """Errors are in standard deviations of the variable that they move most."""
+    constraints = session.system().constraints
     rule, fitted, simulated = (
         solved.rule,
-        np.logical_or(*solved.settings.rows.fitted),
+        np.logical_or(*(constraints.nonlinear | constraints.forward))[:-2],
         _simulated_inputs(session, solved),
     )
     if not (np.abs(simulated) < 1e6 * (1 + np.abs(solved.grid.inputs).max())).all():

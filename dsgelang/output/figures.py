@@ -100,7 +100,7 @@ def _path(tables: Tables, long_names: LongNames) -> Drawn:
     for name, axes in panels:
         times = time_axis(axes, paths.index[:shown])
         if name in tables.get("linear_path", ()):
-            style = {"color": ACCENT, "linestyle": "--", "linewidth": 1, "label": "without the constraints"}
+            style = {"color": ACCENT, "linestyle": "--", "linewidth": 1, "label": "with no change of regime"}
             axes.plot(times, tables["linear_path"][name].iloc[:shown], **style)
         axes.plot(times, paths[name].iloc[:shown], color=INK)
         limits = axes.get_ylim()

@@ -85,6 +85,7 @@ def test_a_state_that_the_usual_regime_holds_still_is_on_the_grid(write):
     tables = dsgelang.load(write(text)).solve(**QUICK).tables
     assert tables["plc_grid"].loc["b(-1)", "low"] < 1 - 1e-4
     assert_allclose(tables["plc_decision_rule"].loc["binding", "b"], [1, 0, 0, 0], atol=1e-12)
+    assert_allclose(tables["plc_decision_rule"]["y"], [1, 0, 0.9, 1] * 2, atol=1e-12)  # income stays exogenous
 
 
 def test_borrowing_model_against_time_iteration():

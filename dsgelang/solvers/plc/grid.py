@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgelang.numerics.matrices import Array, lower_factor
-from dsgelang.solvers.plc.start import NEGLIGIBLE_SHARE, Rows, Start
+from dsgelang.solvers.plc.start import NEGLIGIBLE_SHARE, Rows, Start, incidence, solved_in_turn
 from dsgelang.solvers.system import System
 
 # The grid keeps this share of the coordinates' correlations. All of it would leave no room for what the
@@ -36,17 +36,13 @@ def coordinate_map(start: Start) -> Array:
 def choose_coordinates(system: System, rows: Rows, start: Start) -> Array:
     """A process such as z = rho z(-1) + e matters only through its value today, and a definition that nothing
     uses does not matter at all. What else enters the equations from outside is a coordinate itself."""
-    size, constraints = system.size, system.constraints
-    pattern = np.zeros((size + 2, 3 * size + system.shocks), dtype=bool)
-    pattern[*constraints.entries.T] = True
-    lag, now, lead, shock = np.hsplit(pattern, [size, 2 * size, 3 * size])
-    is_simple = np.append(~rows.fitted[0] & ~rows.fitted[1] & ~constraints.switched[:size], [False, False])
-    left: Array = np.ones(size + 2, dtype=bool)
-    driving: Array = np.zeros(size, dtype=bool)
+    lag, now, lead, shock = incidence(system)
+    is_simple = np.append(~rows.fitted[0] & ~rows.fitted[1] & ~system.constraints.switched[:-2], [False, False])
+    left: Array = np.ones(len(now), dtype=bool)
     while (unused := left & is_simple & (now & ((lag | now | lead)[left].sum(axis=0) == 1)).any(axis=1)).any():
         left &= ~unused
-    while (solved := left & is_simple & ((now & ~driving).sum(axis=1) == 1)).any():
-        left, driving = left & ~solved, driving | now[solved].any(axis=0)
+    solved, driving = solved_in_turn(now, left & is_simple)
+    left &= ~solved
     candidates = np.flatnonzero(
         np.concatenate([driving, lag[left][:, system.states].any(axis=0), shock[left].any(axis=0)])
     )

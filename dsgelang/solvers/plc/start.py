@@ -1,7 +1,8 @@
 """The rule from which the fit starts, and the directions in which it may move.
 
 An equation that is linear and has no lead holds exactly, in each regime. For each of the others the rule
-has one free linear function: a wedge in that equation of the linearised model.
+has one free linear function: a wedge in that equation of the linearised model. An exogenous process is
+linearised, since a fit would let it depend on the other states and on the regime.
 """
 
 from typing import NamedTuple
@@ -50,9 +51,37 @@ class Start(NamedTuple):
         return float(np.sqrt(self.rule.kink @ self.covariance @ self.rule.kink))
 
 
+def incidence(system: System) -> list[Array]:
+    """Masks of what each row holds: last period's variables, today's, next period's, and the shocks."""
+    size = system.size
+    pattern = np.zeros((size + 2, 3 * size + system.shocks), dtype=bool)
+    pattern[*system.constraints.entries.T] = True
+    return np.hsplit(pattern, [size, 2 * size, 3 * size])
+
+
+def solved_in_turn(now: Array, allowed: Array) -> tuple[Array, Array]:
+    """Masks of the `allowed` rows that give one of today's variables after another, and of those variables."""
+    rows, variables = np.zeros(len(now), dtype=bool), np.zeros(now.shape[1], dtype=bool)
+    while (solved := allowed & ((now & ~variables).sum(axis=1) == 1)).any():
+        rows, variables = rows | solved, variables | now[solved].any(axis=0)
+    return rows, variables
+
+
+def _exogenous_rows(system: System) -> Array:
+    """Those of the processes that nothing else moves."""
+    (lag, now, lead, _), size = incidence(system), system.size
+    allowed = ~lead.any(axis=1) & ~system.constraints.switched & (np.arange(size + 2) < size)
+    while True:
+        rows, variables = solved_in_turn(now, allowed)
+        allowed = rows & ~(lag & ~variables).any(axis=1)
+        if (allowed == rows).all():
+            return rows[:size]
+
+
 def classify_rows(system: System, usually_binds: bool) -> Rows:
     constraints, size, order = system.constraints, system.size, slice(None, None, -1 if usually_binds else 1)
     fitted, gaps = (constraints.nonlinear | constraints.forward)[order, :size], np.array([size, size + 1])[order]
+    fitted = fitted & ~_exogenous_rows(system)
     exact = np.flatnonzero(constraints.switched[:size] & ~fitted[1])
     rows, columns = constraints.entries.T
     slopes = np.flatnonzero(np.isin(rows, fitted.nonzero()[1]) & (columns >= size) & (columns < 3 * size))
