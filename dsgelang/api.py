@@ -21,7 +21,7 @@ from dsgelang.commands.session import Call, Session
 from dsgelang.commands.unknowns import Unknowns
 from dsgelang.errors import Location, ModelError, Problem, fault, suggestion
 from dsgelang.inference.posterior import Posterior
-from dsgelang.output.results import Results, Step
+from dsgelang.output.results import FIGURE_FORMATS, Results, Step
 from dsgelang.output.terminal import Reporter, Terminal
 from dsgelang.syntax import tree
 
@@ -65,16 +65,23 @@ def run(
     seed: int = 0,
     jobs: int | None = None,
     report: bool = True,
+    figures: Sequence[str] = (),
     verbose: bool = False,
 ) -> Results:
     """Run a model file and return its steps. Nothing is written unless `output` names a folder.
 
     `options` overrides the file's, as in {"estimation.mh_replic": 0}. `defines` sets macro variables.
+    `figures` may hold "pdf" and "svg", to save the report's figures in those formats.
     """
+    formats = (figures,) if isinstance(figures, str) else tuple(figures)
+    if set(formats) - FIGURE_FORMATS:
+        raise ValueError(f"figures takes {' and '.join(sorted(FIGURE_FORMATS))}, not {figures}")
     reporter = Terminal() if verbose else _PythonWarnings()
     overrides = read_overrides({name: _as_text(value) for name, value in (options or {}).items()})
     program = replace(_read(path, defines, include, reporter), overrides=overrides)
-    return run_program(program, RunSettings(None if output is None else Path(output), seed, jobs, report), reporter)
+    return run_program(
+        program, RunSettings(None if output is None else Path(output), seed, jobs, report, formats), reporter
+    )
 
 
 def load(

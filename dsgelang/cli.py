@@ -66,6 +66,7 @@ def _read(model: Path, defines: Iterable[str], includes: Iterable[Path], quiet: 
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of all random numbers.")
 @click.option("--jobs", type=click.IntRange(min=1), help="Threads to use.  [default: all cores]")
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
+@click.option("--figures", multiple=True, type=click.Choice(["pdf", "svg"]), help="Save the report's figures too.")
 def run(
     model: Path,
     defines: tuple[str, ...],
@@ -75,6 +76,7 @@ def run(
     seed: int,
     jobs: int | None,
     no_report: bool,
+    figures: tuple[str, ...],
 ) -> None:
     """Run the commands of a model file."""
     from dataclasses import replace
@@ -83,6 +85,8 @@ def run(
     from dsgelang.commands.runner import RunSettings, default_output, run_program
     from dsgelang.output.terminal import Terminal
 
+    if figures and no_report:
+        raise click.UsageError("--figures saves the report's figures, so it does not go with --no-report.")
     if malformed := [setting for setting in settings if "." not in setting.partition("=")[0] or "=" not in setting]:
         raise click.UsageError(
             f"--set takes COMMAND.OPTION=VALUE, such as estimation.mh_replic=0, not '{malformed[0]}'."
@@ -93,7 +97,7 @@ def run(
         raise click.UsageError("\n".join(f"--set: {p.cause}. {p.remedy}" for p in error.problems)) from None
     program = replace(_read(model, defines, includes), overrides=overrides)
     output = output or default_output(model)
-    run_program(program, RunSettings(output, seed, jobs, not no_report), Terminal())
+    run_program(program, RunSettings(output, seed, jobs, not no_report, figures), Terminal())
     click.echo(f"\nResults: {output if no_report else output / 'report.html'}")
 
 

@@ -67,3 +67,45 @@ def test_random_walk_target_is_the_limit_of_a_persistent_one():
     changes = dsgelang.load(path, defines={"RULE": 2}).solve(order=1).tables["irfs"]
     assert np.allclose(changes["inflation_change"].groupby("shock").cumsum(), levels["inflation"])
     assert np.allclose(changes["output"], levels["output"])
+
+
+def test_lower_bound_steady_state_deviations_and_impacts():
+    table_1 = {"tau": 2, "kappa": 0.13, "rho_R": 0.8, "rho_g": 0.91, "rho_d": 0.97, "rho_z": 0.37, "r_net": 0.22}
+    table_1 |= {"gamma_net": 0.33, "pi_net": 0.75, "stderr e_R": 0.0019, "stderr e_g": 0.0025}
+    table_1 |= {"stderr e_d": 0.02, "stderr e_z": 0.0058}
+    model = dsgelang.load(MODFILES / "lower_bound.mod")
+    tables = model.solve(table_1, solution="perturbation", order=1).tables
+    found = [
+        *tables["moments"].loc[model.observables, ["mean", "std"]].T.to_numpy(),
+        tables["irfs"].loc[("e_R", 1), model.observables],
+    ]
+    expected = [[0.33, -23.9017, 0.75, 2.29], [0.6435, 0.6030, 0.9475, 1.5490], [-0.1998, 0, -0.4401, 0.3745]]
+    assert np.allclose(found, expected, atol=6e-5)
+
+
+def test_lower_bound_runs_on_its_data_with_a_report(tmp_path):
+    results = dsgelang.run(
+        MODFILES / "lower_bound.mod", output=tmp_path, options={"calib_smoother.number_of_particles": 500}
+    )
+    assert results[0].tables["smoothed_regime_probabilities"].sum().item() == pytest.approx(28)
+    assert results[-1].tables["multipliers"]["multiplier"].between(0.3, 1.5).all()
+    assert "<h3>Chance that the constraint binds</h3>" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_ireland_impacts():
+    tables = dsgelang.load(MODFILES / "ireland.mod").solve().tables
+    impacts = tables["irfs"].xs(1, level="period")[["growth", "inflation"]].T
+    assert np.allclose(impacts, [[0.2887, -0.0982, 0.4357, -0.1947], [0.1203, 0.1131, -0.0916, -0.1129]], atol=6e-5)
+    assert tables["moments"].loc["gap", "std"] == pytest.approx(0.6416, abs=6e-5)
+
+
+def test_medium_scale_gap_closes_without_rigidities_and_its_report_draws(tmp_path):
+    flexible = {"xi_p": 1e-7, "xi_w": 1e-7, "stderr e_p": 0, "stderr e_w": 0}
+    moments = dsgelang.load(MODFILES / "medium_scale.mod").solve(flexible, irf=0).tables["moments"]["std"]
+    assert moments["gap"] < 1e-3 * moments["y"]
+    dsgelang.run(MODFILES / "medium_scale.mod", output=tmp_path)
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert all(
+        f"<h3>{title}</h3>" in report
+        for title in ("Double decomposition", "News decomposition", "Conditional forecast")
+    )

@@ -1,24 +1,22 @@
-"""Responses, moments, smoothed paths and forecasts: at one estimate, or as bands over posterior draws."""
+"""Responses, moments and smoothed paths, as bands over posterior draws."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from dsgelang.analysis import moments as theory
-from dsgelang.analysis.history import expected_path
-from dsgelang.analysis.simulation import draw_shocks, pruned_responses, simulate
+from dsgelang.analysis.simulation import pruned_responses
 from dsgelang.commands.implications import impulses
 from dsgelang.commands.likelihood import Fit, smooth_at
 from dsgelang.commands.options import Option, Treatment, flag, integer, number, treated
 from dsgelang.commands.session import Call, Session
-from dsgelang.commands.smoothing import estimated_paths, in_levels, positions_of
+from dsgelang.commands.smoothing import estimated_paths, positions_of
 from dsgelang.commands.tables import percent, periods, table
-from dsgelang.filters.state_space import Smoothed, StateSpace
-from dsgelang.filters.volatility import draw_large, multipliers
+from dsgelang.filters.state_space import StateSpace
 from dsgelang.inference.summaries import highest_density_interval
 from dsgelang.numerics.matrices import Array
 
@@ -74,28 +72,15 @@ def _implied(session: Session, call: Call, fit: Fit, space: StateSpace) -> Itera
         )
 
 
-def _outcomes(
-    session: Session, call: Call, fit: Fit, values: Array, generator: np.random.Generator
-) -> Iterator[tuple[str, Outcome]]:
-    if not (call["smoother"] or call["forecast"]):
+def _outcomes(session: Session, call: Call, fit: Fit, values: Array) -> Iterator[tuple[str, Outcome]]:
+    if not call["smoother"]:
         space = fit.problem.state_space(values)[1]
         yield from _implied(session, call, fit, space) if space else ()
         return
     space, smoothed = smooth_at(session, fit, values)
     yield from _implied(session, call, fit, space)
-    chosen, index = positions_of(session, call), fit.sample.index()
-    if call["smoother"]:
-        for name, (paths, columns, kind) in estimated_paths(session, call, space, smoothed).items():
-            yield name, Outcome(paths, {}, columns, index, kind)
-    if horizon := call["forecast"]:
-        state, future = smoothed.smoothed.variables[-1, space.rule.states], fit.sample.index(after_end=horizon)
-        shocks = draw_shocks(space.shock_covariance, (horizon,), generator)
-        if large := space.large_shocks:
-            ahead = large._replace(probabilities=np.full(horizon, large.usual_probability))
-            shocks *= multipliers(large, draw_large(ahead, generator), shocks.shape[1])
-        for name, path in (("forecast", 0 * shocks), ("forecast_with_shocks", shocks)):
-            levels = in_levels(space, simulate(space.rule, path, state), first_period=len(index))
-            yield name, Outcome(levels[:, chosen], {}, call.variables, future)
+    for name, (paths, columns, kind) in estimated_paths(session, call, space, smoothed).items():
+        yield name, Outcome(paths, {}, columns, fit.sample.index(), kind)
 
 
 def band_table(outcome: Outcome, statistics: Mapping[str, Array]) -> pd.DataFrame:
@@ -110,10 +95,7 @@ def subsample(draws: Array, count: int) -> Array:
 def add_bands(
     session: Session, outcomes_of: Callable[[Array], Iterable[tuple[str, Outcome]]], draws: Array, probability: float
 ) -> None:
-    """Each table becomes the mean over the draws (N, k), and gets a twin with its bands.
-
-    An outcome called NAME_with_shocks gives the bands of NAME.
-    """
+    """Each table becomes the mean over the draws (N, k), and gets a twin with its bands."""
     collected: dict[str, list[Array]] = defaultdict(list)
     outcomes: dict[str, Outcome] = {}
     with session.reporter.progress(f"Computing bands from {len(draws)} draws") as progress:
@@ -122,31 +104,20 @@ def add_bands(
                 collected[name].append(outcome.values)
                 outcomes[name] = outcome
             progress(done / len(draws), "")
-    for name in [name for name in collected if not name.endswith("_with_shocks")]:
+    for name in list(collected):
         values, outcome = np.array(collected.pop(name)), outcomes[name]
-        mean, spread = values.mean(axis=0), np.array(collected.get(f"{name}_with_shocks", values))
-        low, high = highest_density_interval(spread, probability)
+        mean, (low, high) = values.mean(axis=0), highest_density_interval(values, probability)
         session.add_table(name, table(mean, *outcome[1:4]))
-        statistics = {"mean": mean, "median": np.median(spread, axis=0), "hpd_low": low, "hpd_high": high}
+        statistics = {"mean": mean, "median": np.median(values, axis=0), "hpd_low": low, "hpd_high": high}
         session.add_table(f"{name}_bands", band_table(outcome, statistics))
 
 
+def posterior_subsample(call: Call, draws: Array) -> Array:
+    return subsample(draws, call["sub_draws"] or call["posterior_max_subsample_draws"])
+
+
 def add_posterior_bands(session: Session, call: Call, fit: Fit, draws: Array) -> None:
-    if any(call[option] for option in ("bayesian_irf", "smoother", "moments_varendo", "forecast")):
-        generator, chosen = (
-            session.generator(),
-            subsample(draws, call["sub_draws"] or call["posterior_max_subsample_draws"]),
+    if any(call[option] for option in ("bayesian_irf", "smoother", "moments_varendo")):
+        add_bands(
+            session, partial(_outcomes, session, call, fit), posterior_subsample(call, draws), call["mh_conf_sig"]
         )
-        add_bands(session, lambda draw: _outcomes(session, call, fit, draw, generator), chosen, call["mh_conf_sig"])
-
-
-def add_point_forecast(session: Session, call: Call, fit: Fit, space: StateSpace, smoothed: Smoothed) -> None:
-    """With bands for future shocks alone, as in Dynare."""
-    horizon, chosen = call["forecast"], positions_of(session, call)
-    path = expected_path(space.rule, smoothed.smoothed.variables[-1, space.rule.states], horizon)
-    mean = in_levels(space, path, first_period=len(smoothed.smoothed.variables))[:, chosen]
-    variances = theory.forecast_variance_by_shock(space.rule, space.shock_covariance, horizon).sum(axis=2)[:, chosen]
-    reach = ndtri((1 + call["conf_sig"]) / 2) * np.sqrt(variances)
-    outcome = Outcome(mean, {}, call.variables, fit.sample.index(after_end=horizon))
-    session.add_table("forecast", table(*outcome[:4]))
-    session.add_table("forecast_bands", band_table(outcome, {"mean": mean, "low": mean - reach, "high": mean + reach}))

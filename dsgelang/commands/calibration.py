@@ -49,9 +49,9 @@ class Dated:
 
 @dataclass(frozen=True)
 class Planned:
-    """An exogenous variable's values over a range of a simulation's periods: one for all, or one for each."""
+    """A variable's values over a range of a simulation's periods: one for all, or one for each."""
 
-    shock: str
+    name: str
     first: int
     last: int
     values: tuple[float, ...]
@@ -80,13 +80,14 @@ class Calibration:
     before_endval: dict[str, float] | None = None
     foreseen_shocks: tuple[Planned, ...] = ()
     surprise_shocks: tuple[Planned, ...] = ()
+    forecast_paths: tuple[Planned, ...] = ()
     plc_bounds: dict[str, tuple[float, float, Location]] = field(default_factory=dict)  # by term, as in k(-1)
     estimated: dict[Target, Estimated] = field(default_factory=dict)
     start_from_calibration: bool = False
     dated_scales: tuple[Dated, ...] = ()
     large_shocks: Mixture | None = None
     counterfactual_shocks: tuple[Dated, ...] = ()
-    shock_groups: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)  # by the block's name
+    groups: dict[tuple[str, str], dict[str, tuple[str, ...]]] = field(default_factory=dict)  # by kind and block name
     computed_from: dict[str, set[str]] = field(default_factory=dict)  # the parameters behind each one's value
 
     def copy(self) -> "Calibration":

@@ -33,7 +33,8 @@ _OPTIONS = (
 
 def _changed_shocks(session: Session, call: Call, option: str = "shocks") -> list[int]:
     """The positions of the shocks that an option names, directly or by group."""
-    blocks = [call["use_shock_groups"]] if call["use_shock_groups"] else session.calibration.shock_groups
+    declared = [name for kind, name in session.calibration.groups if kind == "shock"]
+    blocks = [call["use_shock_groups"]] if call["use_shock_groups"] else declared
     known = {label: members for block in [*blocks, None] for label, members in groups_of(session, block).items()}
     for name in call[option]:
         if name not in known:

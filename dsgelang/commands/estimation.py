@@ -6,6 +6,7 @@ import numpy as np
 
 from dsgelang.analysis.outliers import outlying_periods
 from dsgelang.commands import bands, metropolis, mode_search, smc
+from dsgelang.commands.forecast import add_forecast_from_data
 from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, check_likelihood, join_to_data, smooth_at
 from dsgelang.commands.options import Option, Treatment, pairs, text, treated
 from dsgelang.commands.posterior_tables import add_densities
@@ -25,6 +26,7 @@ from dsgelang.inference.curvature import Covariance
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.prior_table import log_prior
 from dsgelang.inference.problem import Problem
+from dsgelang.inference.summaries import prior_mode
 from dsgelang.inference.workers import threads
 from dsgelang.model.expressions import PARAMETER, leaves
 from dsgelang.numerics.matrices import Array
@@ -221,6 +223,7 @@ def _estimation(session: Session, call: Call) -> None:
     session.add_table("priors", unknowns.frame(**unknowns.prior_columns(), start=unknowns.start, **bounds))
     if unknowns.is_bayesian:
         add_densities(session, unknowns, None)
+        fit.estimates["prior_mode"] = np.array([prior_mode(entry.prior) for entry in unknowns.entries if entry.prior])
         fit.estimates["prior_mean"] = np.array([entry.prior.mean for entry in unknowns.entries if entry.prior])
 
     draws = None
@@ -237,14 +240,15 @@ def _estimation(session: Session, call: Call) -> None:
     session.fit, fit.draws = fit, draws
     for target, value in zip(fit.targets, fit.values, strict=True):
         session.calibration.set(target, value)
-    space, smoothed = add_smoothed_tables(session, call, fit)
+    smoothed = add_smoothed_tables(session, call, fit)[1]
     _warn_of_outliers(session, fit, smoothed)
     if only_evaluates:
         _record_height(session, unknowns, log_likelihood_of(fit, smoothed), fit.values)
     if draws is not None:
         bands.add_posterior_bands(session, call, fit, draws)
-    elif call["forecast"]:
-        bands.add_point_forecast(session, call, fit, space, smoothed)
+    if call["forecast"]:
+        chosen = None if draws is None else bands.posterior_subsample(call, draws)
+        add_forecast_from_data(session, call, fit, call["forecast"], chosen)
 
 
 COMMANDS = (CommandSpec("estimation", _estimation, OPTIONS, computes=True, check=_check),)

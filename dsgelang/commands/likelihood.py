@@ -224,28 +224,33 @@ def warn_of_negative_squares(session: Session, fit: Fit, space: StateSpace, foun
         session.warn(cause, remedy)
 
 
-def smooth_at(session: Session, fit: Fit, values: Array, periods: int | None = None) -> tuple[StateSpace, Smoothed]:
+def state_space_at(fit: Fit, values: Array) -> StateSpace:
     status, space = fit.problem.state_space(values)
     if space is None:
         remedy = "Check that every parameter in observation_trends and filter_initial_state has a value."
         remedy = "Use solution=occbin." if status in (Status.NO_FIT, Status.INCOHERENT) else remedy
         raise fault(f"there is no likelihood at these parameter values: {MEANINGS[status]}", remedy)
+    return space
+
+
+def refuse_singularity(session: Session, fit: Fit, space: StateSpace, dependent: tuple[int, int] | None) -> None:
+    if dependent is None:
+        return
+    (period, position), observables = dependent, session.model.observables
+    known = f"{', '.join(observables[:position])} and " if position else ""
+    noises = np.count_nonzero(space.shock_covariance.diagonal()) + np.count_nonzero(space.error_covariance.diagonal())
+    cause = (
+        f"stochastic singularity: in {fit.sample.name_of(period)} the model fixes {observables[position]} exactly, "
+        f"given {known}earlier data, and the data disagree. There are {len(observables)} observables, and {noises} "
+        "shocks and measurement errors with a variance"
+    )
+    raise fault(cause, "Add a shock or a measurement error, or observe fewer variables.")
+
+
+def smooth_at(session: Session, fit: Fit, values: Array, periods: int | None = None) -> tuple[StateSpace, Smoothed]:
+    space = state_space_at(fit, values)
     smoothed = fit.problem.smooth(space, periods)
-    if smoothed.dependent:
-        period, position = smoothed.dependent
-        observables = session.model.observables
-        known = f"{', '.join(observables[:position])} and " if position else ""
-        noises = np.count_nonzero(space.shock_covariance.diagonal()) + np.count_nonzero(
-            space.error_covariance.diagonal()
-        )
-        cause = (
-            f"stochastic singularity: in {fit.sample.name_of(period)} the model "
-            f"fixes {observables[position]} exactly, given "
-            f"{known}earlier data, and the data disagree. "
-            f"There are {len(observables)} observables, and {noises} shocks "
-            "and measurement errors with a variance"
-        )
-        raise fault(cause, "Add a shock or a measurement error, or observe fewer variables.")
+    refuse_singularity(session, fit, space, smoothed.dependent)
     if smoothed.status and space.constrained:
         raise filter_failure(session, fit.problem, fit.sample, smoothed, fit.occbin_use)
     if smoothed.status:

@@ -103,6 +103,4 @@ def _check(session: Session, call: Call) -> None:
 
 
 _OPTIONS = (Option("marginal_density", choice("laplace", "modifiedharmonicmean"), lasting=False),)
-COMMANDS = (
-    CommandSpec("model_comparison", _model_comparison, _OPTIONS, computes=True, check=_check, lists_variables=False),
-)
+COMMANDS = (CommandSpec("model_comparison", _model_comparison, _OPTIONS, computes=True, check=_check, lists=()),)

@@ -6,7 +6,7 @@ from dsgelang.analysis.simulation import simulate
 from dsgelang.commands import regimes, solving
 from dsgelang.commands.options import Option, Treatment, flag, integer, treated
 from dsgelang.commands.planned_shocks import apply_planned
-from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.session import Call, CommandSpec, Session, already_done
 from dsgelang.commands.tables import periods, table
 from dsgelang.errors import fault
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
@@ -89,13 +89,9 @@ def _solve(session: Session, call: Call) -> None:
     session.note(f"By period: {regimes.describe_regimes(model, found.expected[:, :, 0].T)}.")
 
 
-def _in_results(session: Session, call: Call) -> None:
-    """The report draws every path, and the tables hold the regimes."""
-
-
 COMMANDS = (
     CommandSpec("occbin_setup", _setup, _SETUP_OPTIONS),
     CommandSpec("occbin_solver", _solve, _SOLVER_OPTIONS, computes=True),
-    CommandSpec("occbin_graph", _in_results, treated(Treatment.COSMETIC, "noconstant")),
-    CommandSpec("occbin_write_regimes", _in_results, treated(Treatment.COSMETIC, "periods filename simul smoother")),
+    CommandSpec("occbin_graph", already_done, treated(Treatment.COSMETIC, "noconstant")),
+    CommandSpec("occbin_write_regimes", already_done, treated(Treatment.COSMETIC, "periods filename simul smoother")),
 )

@@ -31,10 +31,15 @@ def _values(session: Session, expression: tree.Expression) -> list[float]:
 
 
 def read_planned(
-    session: Session, subject: tree.ShockEntry, periods: tree.ShockEntry, values: tree.ShockEntry, multiplies: bool
+    session: Session,
+    subject: tree.ShockEntry,
+    periods: tree.ShockEntry,
+    values: tree.ShockEntry,
+    kinds: Sequence[str],
+    multiplies: bool = False,
 ) -> Iterator[Planned]:
     name = subject.names[0].text
-    require_kind(session.model.symbols, name, ["varexo", "varexo_det"], subject.location)
+    require_kind(session.model.symbols, name, kinds, subject.location)
     if len(values.numbers) != len(periods.periods):
         cause = f"there are {len(periods.periods)} periods or ranges, and {len(values.numbers)} values"
         raise fault(cause, "Give one for each, and put an expression in brackets.", values.location)
@@ -53,7 +58,7 @@ def apply_planned(session: Session, planned: Sequence[Planned], paths: Array, fi
     """Into `paths` (periods, x), whose first row is `first_period`."""
     for each in planned:
         if each.first < first_period or each.last >= first_period + len(paths):
-            cause = f"the shock to {each.shock} lies outside the periods from 1 to {first_period + len(paths) - 1}"
+            cause = f"the shock to {each.name} lies outside the periods from 1 to {first_period + len(paths) - 1}"
             raise fault(cause, "Simulate more periods, or move the shock.", each.location)
-        cells = slice(each.first - first_period, each.last - first_period + 1), session.model.positions[each.shock]
+        cells = slice(each.first - first_period, each.last - first_period + 1), session.model.positions[each.name]
         paths[cells] = paths[cells] * each.values if each.multiplies else each.values

@@ -16,7 +16,7 @@ from dsgelang.commands.values import assign
 from dsgelang.errors import ModelError, Problem, Problems, fault, located_at, suggestion, unsupported
 from dsgelang.model.build import build_model, require_kind
 from dsgelang.model.model import Model
-from dsgelang.output.results import Step
+from dsgelang.output.results import FIGURE_FORMATS, Step
 from dsgelang.output.terminal import Reporter
 from dsgelang.syntax import tree
 from dsgelang.syntax.keywords import KEYWORDS
@@ -56,14 +56,15 @@ def read_call(session: Session, spec: CommandSpec, statement: tree.Command, data
     given = {}
     with problems.gathering():
         given = read_options(spec.name, spec.options, statement.options)
-    for word in statement.arguments if spec.computes and spec.lists_variables else ():
+    for word in statement.arguments if spec.computes and spec.lists else ():
         with problems.gathering():
-            require_kind(session.model.symbols, word.text, ["var"], word.location)
+            require_kind(session.model.symbols, word.text, spec.lists, word.location)
     problems.raise_if_any()
     options = resolve(spec.options, session.remembered, given)
     session.remembered |= {
         option.name: given[option.name] for option in spec.options if option.lasting and option.name in given
     }
+    session.results.figure_formats |= {word.lower() for word in given.get("graph_format", ())} & FIGURE_FORMATS
     variables = tuple(dict.fromkeys(word.text for word in statement.arguments)) or session.model.variables
     return Call(statement, options, variables, data)
 

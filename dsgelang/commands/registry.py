@@ -2,22 +2,26 @@
 
 from dsgelang.commands import (
     counterfactual,
+    decompositions,
     estimated_params,
     estimation,
+    forecast,
     foresight,
     girf,
     model_comparison,
+    news,
     occbin,
     plc,
     prior_predictive,
     shock_blocks,
+    shock_decomposition,
     smoothing,
     steady,
     stoch_simul,
     values,
 )
 from dsgelang.commands.options import Option, Treatment, flag, treated
-from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.session import Call, CommandSpec, Session, already_done
 from dsgelang.model.build import DEFINING
 
 _MODEL_OPTIONS = (
@@ -31,7 +35,7 @@ _MODEL_OPTIONS = (
 
 # They only print, plot or export, so a run goes on without them.
 NOT_PRODUCED = (
-    *("model_info", "model_diagnostics", "rplot", "dynatype", "dynasave", "plot_shock_decomposition"),
+    *("model_info", "model_diagnostics", "rplot", "dynatype", "dynasave"),
     *(
         "write_latex_original_model",
         "write_latex_dynamic_model",
@@ -48,17 +52,13 @@ NOT_PRODUCED = (
 )
 
 
-def _nothing(session: Session, call: Call) -> None:
-    """The statement is already part of the model."""
-
-
 def _restrict(session: Session, call: Call) -> None:
     session.restrictions.append(call.statement)
 
 
 _SPECS = (
-    *(CommandSpec(name, _nothing) for name in DEFINING),
-    *(CommandSpec(name, _nothing, _MODEL_OPTIONS) for name in ("model", "model_options")),
+    *(CommandSpec(name, already_done) for name in DEFINING),
+    *(CommandSpec(name, already_done, _MODEL_OPTIONS) for name in ("model", "model_options")),
     *(
         CommandSpec(name, _restrict, treated(Treatment.COSMETIC, "relative_irf"))
         for name in ("irf_calibration", "moment_calibration")
@@ -72,6 +72,10 @@ _SPECS = (
     *plc.COMMANDS,
     *shock_blocks.COMMANDS,
     *smoothing.COMMANDS,
+    *shock_decomposition.COMMANDS,
+    *decompositions.COMMANDS,
+    *news.COMMANDS,
+    *forecast.COMMANDS,
     *counterfactual.COMMANDS,
     *estimation.COMMANDS,
     *girf.COMMANDS,

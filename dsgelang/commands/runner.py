@@ -18,6 +18,7 @@ class RunSettings(NamedTuple):
     seed: int = 0
     jobs: int | None = None
     report: bool = True
+    figures: tuple[str, ...] = ()  # formats in which they are saved beside the report
 
 
 def available_cores() -> int:
@@ -33,12 +34,14 @@ def _write_report(session: Session, failure: str = "") -> None:
 
     assert session.folder
     with session.reporter.progress("Drawing the report"):
-        session.folder.store("report.html", render_report(session.results, failure))
+        session.folder.store("report.html", render_report(session.results, failure, session.folder))
+    session.save()
 
 
 def run_program(program: Program, settings: RunSettings, reporter: Reporter) -> Results:
     program.refuse_if_faulty(reporter)
     session = Session(program.model, program.file, reporter, settings.seed, settings.jobs or available_cores())
+    session.results.figure_formats |= set(settings.figures)
     if settings.output:
         session.folder, session.results.folder = ResultsFolder(settings.output), settings.output
         session.save()

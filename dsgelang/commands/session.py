@@ -29,6 +29,7 @@ from dsgelang.syntax import tree
 
 if TYPE_CHECKING:
     from dsgelang.commands.likelihood import Fit
+    from dsgelang.commands.shock_decomposition import History
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,10 @@ class Call:
 Handler = Callable[["Session", Call], None]
 
 
+def already_done(session: Session, call: Call) -> None:
+    """For a statement that is part of the model, or asks for what the results always hold."""
+
+
 @dataclass(frozen=True)
 class CommandSpec:
     name: str
@@ -54,7 +59,7 @@ class CommandSpec:
     options: tuple[Option, ...] = ()
     computes: bool = False  # such a command makes a step, and `dsgelang check` calls `check` in place of `run`
     check: Handler | None = None
-    lists_variables: bool = True
+    lists: tuple[str, ...] = ("var",)  # the kinds of name that may follow it; with none, the words are its own affair
     step_name: str | None = None  # if not its own
 
 
@@ -68,13 +73,14 @@ class Session:
         self.likelihood_order = 1  # of that, or of a later calib_smoother
         self.foresight: tuple[Calibration, Call] | None = None  # as perfect_foresight_setup found them
         self.occbin_shocks: tuple[Planned, ...] = ()  # as occbin_setup found them
+        self.decomposition: History | None = None
         self.skipped = Skipped()
         self.restrictions: list[tree.Command] = []  # blocks that would restrict an estimation
         long_names = {n: s.attributes["long_name"] for n, s in model.symbols.items() if s.attributes.get("long_name")}
         self.results = Results(file, long_names=long_names)
         self.folder: ResultsFolder | None = None
         self.streams_used = 0
-        self._systems: dict[int, System] = {}
+        self._systems: dict[tuple[bool, int], System] = {}
 
     def branch(self) -> Session:
         """A session that goes on from here, and leaves this one as it is."""
@@ -83,12 +89,15 @@ class Session:
         other.results = Results(self.results.model_file, long_names=self.results.long_names)
         return other
 
-    def system(self, order: int = 1) -> System:
+    def system(self, order: int = 1, foreseen: bool = False) -> System:
+        """If `foreseen`, the varexo_det count among its shocks."""
         if not self.model.equations:
             raise fault("this command needs a model", "Add a block 'model; ... end;' with the equations.")
-        if max(self._systems, default=0) < order:
-            self._systems[order] = System(load_module(self.model, order))
-        return self._systems[min(known for known in self._systems if known >= order)]
+        known = sorted(key for key in self._systems if key[0] == foreseen and key[1] >= order)
+        if not known:
+            model = self.model.with_deterministic_as_shocks() if foreseen else self.model
+            self._systems[foreseen, order] = System(load_module(model, order))
+        return self._systems[known[0] if known else (foreseen, order)]
 
     def generator(self) -> np.random.Generator:
         """A new stream of random numbers, fixed by the seed and by how many were taken before."""

@@ -1,15 +1,16 @@
-"""heteroskedastic_shocks, large_shocks, counterfactual_shocks and shock_groups. Each holds from where it stands."""
+"""heteroskedastic_shocks, large_shocks, counterfactual_shocks and the groups. Each holds from where it stands."""
 
 from collections.abc import Iterator
 
 from dsgelang.commands.calibration import Dated, Mixture
 from dsgelang.commands.options import Option, choice, flag, row_or_date, text
 from dsgelang.commands.session import Call, CommandSpec, Session
-from dsgelang.errors import ModelError, fault
+from dsgelang.errors import ModelError, fault, suggestion
 from dsgelang.filters.volatility import Combinations
 from dsgelang.model.build import require_kind
 from dsgelang.syntax import tree
 
+_RESERVED_LABELS = ("initial_values", "initial_mean", "interaction", "steady_state", "total")
 _DATED_FORM = "var e; periods 2020Q2 2020Q3:2020Q4; scales 10 (k);"
 _LARGE_FORM = "var e u; scale 10; probability 0.001; periods 2020Q1:2020Q3; probability 0.9;"
 
@@ -100,35 +101,51 @@ def _large_shocks(session: Session, call: Call) -> None:
     session.calibration.large_shocks = mixture if scales else None
 
 
-def _shock_groups(session: Session, call: Call) -> None:
-    groups: dict[str, tuple[str, ...]] = {}
+def _members(session: Session, kind: str) -> tuple[str, ...]:
+    return session.model.shocks if kind == "shock" else session.model.observables
+
+
+def _groups(session: Session, call: Call) -> None:
+    kind, groups = call.statement.name.removesuffix("_groups"), dict[str, tuple[str, ...]]()
     for entry in call.statement.entries:
         assert isinstance(entry, tree.Group)
-        members = _shocks_in(session, entry.members)
-        if repeated := {shock for group in groups.values() for shock in group} & set(members):
-            raise fault(f"{min(repeated)} is already in a group", "List each shock once.", entry.location)
+        members = _shocks_in(session, entry.members) if kind == "shock" else [name.text for name in entry.members]
+        for name in set(members) - set(known := _members(session, kind)):
+            raise fault(f"'{name}' is not observed", f"{suggestion(name, known)}List it in varobs.", entry.location)
+        if repeated := {name for group in groups.values() for name in group} & set(members):
+            raise fault(f"{min(repeated)} is already in a group", f"List each {kind} once.", entry.location)
+        if entry.label in _RESERVED_LABELS:
+            raise fault(f"the results use the label {entry.label} themselves", "Choose another.", entry.location)
         groups[entry.label] = (*groups.get(entry.label, ()), *members)
-    session.calibration.shock_groups[call["name"]] = groups
+    session.calibration.groups[kind, call["name"]] = groups
 
 
-def groups_of(session: Session, name: str | None) -> dict[str, list[int]]:
-    """The positions of each group's shocks, with the rest as `others`; without a name, each shock alone."""
-    shocks, known = session.model.shocks, session.calibration.shock_groups
+def groups_of(session: Session, name: str | None, kind: str = "shock") -> dict[str, list[int]]:
+    """The positions of each group's shocks or observables, with the rest as `others`; without a name, each alone."""
+    everyone, known = _members(session, kind), session.calibration.groups
     if name is None:
-        return {shock: [k] for k, shock in enumerate(shocks)}
-    if name not in known:
-        raise fault(f"there is no shock_groups block called {name}", "Add one above this command, or correct the name.")
-    groups = {label: sorted(set(map(shocks.index, members))) for label, members in known[name].items()}
-    if rest := [k for k in range(len(shocks)) if not any(k in members for members in groups.values())]:
+        return {member: [k] for k, member in enumerate(everyone)}
+    if (kind, name) not in known:
+        raise fault(
+            f"there is no {kind}_groups block called {name}", "Add one above this command, or correct the name."
+        )
+    groups = {label: sorted(set(map(everyone.index, members))) for label, members in known[kind, name].items()}
+    if rest := [k for k in range(len(everyone)) if not any(k in members for members in groups.values())]:
         groups["others"] = groups.get("others", []) + rest
     return groups
 
 
-GROUP_OPTION = Option("use_shock_groups", lambda words: "default" if words is None else text(words), lasting=False)
+GROUP_OPTION, OBSERVABLE_GROUP_OPTION = (
+    Option(f"use_{kind}_groups", lambda words: "default" if words is None else text(words), lasting=False)
+    for kind in ("shock", "observable")
+)
 _COMBINATIONS = Option("combinations", choice(*(kind.name.lower() for kind in Combinations)), "subsets", lasting=False)
 COMMANDS = (
     CommandSpec("heteroskedastic_shocks", _heteroskedastic_shocks, (Option("overwrite", flag, False, lasting=False),)),
     CommandSpec("large_shocks", _large_shocks, (_COMBINATIONS,)),
     CommandSpec("counterfactual_shocks", _counterfactual_shocks),
-    CommandSpec("shock_groups", _shock_groups, (Option("name", text, "default", lasting=False),)),
+    *(
+        CommandSpec(f"{kind}_groups", _groups, (Option("name", text, "default", lasting=False),))
+        for kind in ("shock", "observable")
+    ),
 )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dsgelang.analysis.history import expected_path, shock_contributions
+from dsgelang.analysis.history import expected_path
 from dsgelang.commands import plc, solving
 from dsgelang.commands.calibration import Target
 from dsgelang.commands.likelihood import (
@@ -19,8 +19,7 @@ from dsgelang.commands.likelihood import (
 from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, text, treated
 from dsgelang.commands.regimes import constraint_names, expectation_table
 from dsgelang.commands.session import Call, CommandSpec, Session
-from dsgelang.commands.shock_blocks import GROUP_OPTION, groups_of
-from dsgelang.commands.steady import PRINT_OPTIONS
+from dsgelang.commands.steady import GRAPH_OPTIONS, PRINT_OPTIONS
 from dsgelang.commands.swarm_health import add_swarm_tables
 from dsgelang.commands.tables import table
 from dsgelang.errors import fault
@@ -36,7 +35,15 @@ SMOOTHER_OPTIONS = (
         Treatment.NOT_PRODUCED, "filter_covariance filter_decomposition smoothed_state_uncertainty updated_covariance"
     ),
 )
-_PARAMETER_SETS = ("calibration", "prior_mean", "posterior_mode", "posterior_mean", "posterior_median", "mle_mode")
+_PARAMETER_SETS = (
+    "calibration",
+    "prior_mode",
+    "prior_mean",
+    "posterior_mode",
+    "posterior_mean",
+    "posterior_median",
+    "mle_mode",
+)
 _PARAMETER_SET = Option("parameter_set", choice(*_PARAMETER_SETS), lasting=False)
 
 
@@ -151,9 +158,7 @@ def log_likelihood_of(fit: Fit, smoothed: Smoothed) -> float:
 
 def require_linear(fit: Fit, what: str, remedy: str) -> None:
     if fit.problem.method.order > 1 or fit.problem.method.constraints:
-        raise fault(
-            f"{what} needs a first-order solution{' without constraints' * (fit.problem.method.order == 1)}", remedy
-        )
+        raise fault(f"{what} needs a linear solution: first order, and no constraints", remedy)
 
 
 def _fit_at_parameter_set(session: Session, call: Call, default_order: int, targets: Sequence[Target] = ()) -> Fit:
@@ -190,21 +195,6 @@ def _calib_smoother(session: Session, call: Call) -> None:
     session.add_values(log_likelihood=log_likelihood_of(fit, add_smoothed_tables(session, call, fit)[1]))
 
 
-def _shock_decomposition(session: Session, call: Call) -> None:
-    fit = fit_to_explain(session, call)
-    require_linear(fit, "shock_decomposition", "Use counterfactual, whose contributions allow for interactions.")
-    space, found = smooth_at(session, fit, fit.values)
-    variables, _, shocks = found.smoothed
-    if call["init_state"]:
-        shocks[0] = 0
-    parts = shock_contributions(space.rule, variables, shocks)[:, :, positions_of(session, call)].transpose(2, 0, 1)
-    groups = groups_of(session, call["use_shock_groups"]) | {"initial_values": [-1]}
-    summed = np.stack([parts[:, :, members].sum(axis=2) for members in groups.values()], axis=2)
-    session.add_table(
-        "shock_decomposition", table(summed, {"variable": call.variables}, list(groups), fit.sample.index())
-    )
-
-
 def _data(session: Session, call: Call) -> None:
     """Its other options are the likelihood's own, and so stay in force by themselves."""
     session.remembered["datafile"] = call["file"]
@@ -223,24 +213,11 @@ EXPLAINING_OPTIONS = (
     *LIKELIHOOD_OPTIONS,
     *PRINT_OPTIONS,
     _PARAMETER_SET,
-    *treated(Treatment.COSMETIC, "nograph nodisplay graph_format"),
-)
-_DECOMPOSITION_OPTIONS = (
-    GROUP_OPTION,
-    Option("init_state", flag, False),
-    *treated(Treatment.COSMETIC, "colormap"),
-    *treated(Treatment.REFUSED, "with_epilogue forecast_type"),
+    *GRAPH_OPTIONS,
 )
 COMMANDS = (
     CommandSpec("data", _data, _DATA_OPTIONS),
     CommandSpec(
         "calib_smoother", _calib_smoother, EXPLAINING_OPTIONS + SMOOTHER_OPTIONS, computes=True, check=check_likelihood
-    ),
-    CommandSpec(
-        "shock_decomposition",
-        _shock_decomposition,
-        EXPLAINING_OPTIONS + _DECOMPOSITION_OPTIONS,
-        computes=True,
-        check=check_likelihood,
     ),
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.commands import diagnoses, solving
-from dsgelang.commands.options import Option, Treatment, flag, treated
+from dsgelang.commands.options import Option, Treatment, flag, names, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.tables import column
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
@@ -55,6 +55,7 @@ def _check(session: Session, call: Call) -> None:
 
 
 PRINT_OPTIONS = (Option("noprint", flag, False), Option("print", flag, turns_off="noprint"))
+GRAPH_OPTIONS = (Option("graph_format", names, ()), *treated(Treatment.COSMETIC, "nograph nodisplay"))
 _STEADY_OPTIONS = (
     *solving.STEADY_STATE_OPTIONS,
     *PRINT_OPTIONS,

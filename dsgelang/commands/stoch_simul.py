@@ -6,7 +6,7 @@ from dsgelang.commands.constrained_paths import SOLUTION_OPTIONS, check_solution
 from dsgelang.commands.implications import Implications
 from dsgelang.commands.options import Option, Treatment, flag, horizons, integer, names, number, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
-from dsgelang.commands.steady import PRINT_OPTIONS
+from dsgelang.commands.steady import GRAPH_OPTIONS, PRINT_OPTIONS
 from dsgelang.commands.tables import table
 from dsgelang.errors import fault, unsupported
 from dsgelang.model.build import require_kind
@@ -18,9 +18,10 @@ RESPONSE_OPTIONS = (
     Option("relative_irf", flag, False),
     Option("ar", integer(0, 10_000), 5),
     Option("conditional_variance_decomposition", horizons, ()),
+    *GRAPH_OPTIONS,
     *treated(
         Treatment.COSMETIC,
-        "nograph graph nodisplay graph_format tex irf_plot_threshold contemporaneous_correlation dr_display_tol",
+        "graph tex irf_plot_threshold contemporaneous_correlation dr_display_tol",
     ),
 )
 _OPTIONS = (

@@ -14,15 +14,26 @@ def column(values: Array, key: str, labels: Sequence[str]) -> pd.DataFrame:
 
 
 def table(
-    values: Array, keys: Mapping[str, Any], columns: Sequence[Any], periods: pd.Index | None = None
+    values: Array,
+    keys: Mapping[str, Any],
+    columns: Sequence[Any],
+    periods: pd.Index | None = None,
+    inner: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """One row for each combination of the keys and then of `periods`, the last running fastest."""
+    """One row for each combination of the keys, `periods` and the `inner` keys, the last running fastest."""
     parts = [pd.Index(labels, name=name) for name, labels in keys.items()] + ([] if periods is None else [periods])
+    parts += [pd.Index(labels, name=name) for name, labels in (inner or {}).items()]
     positions = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
-    levels = [
-        part.get_level_values(k)[rows] for part, rows in zip(parts, positions, strict=True) for k in range(part.nlevels)
-    ]
-    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
+    index = parts[0]
+    if len(parts) > 1:  # from codes, since a long table's labels would cost more than its numbers
+        levels = [
+            (part.get_level_values(k), rows)
+            for part, rows in zip(parts, positions, strict=True)
+            for k in range(part.nlevels)
+        ]
+        factors = [(*labels.factorize(sort=True), rows) for labels, rows in levels]
+        codes, names = [code[rows] for code, _, rows in factors], [labels.name for labels, _ in levels]
+        index = pd.MultiIndex([unique for _, unique, _ in factors], codes, names=names)
     return pd.DataFrame(np.reshape(values, (len(index), len(columns))) + 0.0, index, list(columns))
 
 

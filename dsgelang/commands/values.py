@@ -109,10 +109,10 @@ def _shocks(session: Session, call: Call) -> None:
         unused = subject if entry.names else None
         with problems.gathering():
             if subject and entry.keyword == "periods" and entries and entries[0].keyword == "values":
-                planned += read_planned(session, subject, entry, entries.pop(0), multiplies)
-                require_kind(
-                    session.model.symbols, planned[-1].shock, _VALUED[1 : 2 if surprise else 3], subject.location
+                planned += read_planned(
+                    session, subject, entry, entries.pop(0), _VALUED[1 : 2 if surprise else 3], multiplies
                 )
+
             else:
                 _set_noise(session, entry, subject)
     if unused:

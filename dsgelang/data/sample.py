@@ -41,9 +41,9 @@ class Sample:
         """Counted from 0. It may lie outside the sample."""
         return when - self.first_row if isinstance(when, int) else row_of(self.frame, when) - 1
 
-    def index(self, after_end: int = 0) -> pd.Index:
-        """Period numbers, with their dates if there are any: of the sample, or of so many periods after its end."""
-        count = after_end or len(self.frame)
+    def index(self, after_end: int = 0, extended: int = 0) -> pd.Index:
+        """Period numbers, with any dates: of the sample, `extended` by so many, or of so many `after_end`."""
+        count = after_end or len(self.frame) + extended
         periods = pd.RangeIndex(1, count + 1, name="period")
         if not self.is_dated:
             return periods
@@ -55,7 +55,7 @@ class Sample:
     def describe(self) -> str:
         missing = int(self.frame.isna().to_numpy().sum())
         span = f"{self.name_of(0)} to {self.name_of(len(self.frame) - 1)}"
-        gaps = f", {missing} values missing" if missing else ""
+        gaps = f", {missing} value{'s' * (missing > 1)} missing" if missing else ""
         return f"{', '.join(self.frame.columns)}; {span} ({len(self.frame)} periods{gaps})"
 
 

@@ -157,15 +157,19 @@ class KalmanSteps:
         )
 
     def smoothed(self, path: list[Period]) -> tuple[Array, Array]:
-        """(T, length) each: the filtered vector's mean given all data, and the score, Durbin and Koopman's r(0)."""
-        states = self.space.rule.states
-        scores, diffuse_score = np.zeros((len(path), self.length)), np.zeros(self.length)
+        """(T, length) each: the filtered vector's mean given all data, and the score, Durbin and Koopman's r(0).
+
+        Means and errors may have one more axis, for several sets of data.
+        """
+        states, first = self.space.rule.states, path[0].first_belief
+        assert first
+        scores, diffuse_score = np.zeros((len(path), *first.mean.shape)), np.zeros(first.mean.shape)
         for t in reversed(range(len(path))):
             score = scores[t]
             if t + 1 < len(path):
                 slopes = path[t + 1].transition.on_states
-                score[states], carried = scores[t + 1] @ slopes, diffuse_score @ slopes
-                diffuse_score = np.zeros(self.length)
+                score[states], carried = slopes.T @ scores[t + 1], slopes.T @ diffuse_score
+                diffuse_score = np.zeros(first.mean.shape)
                 diffuse_score[states] = carried
             for observable, error, variance, gain, correction in reversed(path[t].updates):
                 rows = self._rows[observable]
@@ -174,8 +178,6 @@ class KalmanSteps:
                     score[rows] -= gain @ score
                 elif variance:
                     score[rows] += error / variance - gain @ score
-        first = path[0].first_belief
-        assert first
         vectors = [
             first.mean + first.finite @ scores[0] + (0 if first.diffuse is None else first.diffuse @ diffuse_score)
         ]
@@ -189,14 +191,14 @@ def contradiction_in(path: list[Period]) -> tuple[int, int] | None:
     return next(((t, period.contradicted) for t, period in enumerate(path) if period.contradicted is not None), None)
 
 
-def smooth(space: StateSpace, data: Array) -> Smoothed:
+def filter_path(steps: KalmanSteps, deviations: Array) -> list[Period]:
     """For the linear terms of the rule, and without large shocks."""
-    steps, rule = KalmanSteps(space), space.rule
+    space, rule = steps.space, steps.space.rule
     ordinary = Transition(
         0.0, steps.padded(rule.on_states), steps.noise_covariance(rule.on_shocks, space.shock_covariance)
     )
     period = None
-    for t, row in enumerate(data - space.intercepts):
+    for t, row in enumerate(deviations):
         transition = ordinary
         if space.shock_deviations is not None:
             transition = ordinary._replace(
@@ -205,7 +207,12 @@ def smooth(space: StateSpace, data: Array) -> Smoothed:
         belief = steps.predict(period.states, transition) if period else _first_belief(steps, transition)
         period = steps.observe(period, transition, belief, row)
     assert period
-    path = period.path()
+    return period.path()
+
+
+def smooth(space: StateSpace, data: Array) -> Smoothed:
+    steps = KalmanSteps(space)
+    path = filter_path(steps, data - space.intercepts)
     dependent, smoothed = contradiction_in(path), steps.split(steps.smoothed(path)[0])
     return Smoothed(
         Status.STOCHASTIC_SINGULARITY if dependent else Status.OK,

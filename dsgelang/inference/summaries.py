@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
+from dsgelang.inference.prior_table import prior_density
+from dsgelang.inference.priors import Prior
 from dsgelang.numerics.matrices import Array
 
 
@@ -90,3 +92,16 @@ def smoothed_density(draws: Array, points: Array) -> Array:
     return np.convolve(np.pad(counts, reach, mode="reflect"), weights / weights.sum(), mode="valid") / (
         len(draws) * step
     )
+
+
+def prior_mode(prior: Prior) -> float:
+    """By ever finer grids. That of a flat prior is its median, and one on an edge lies just inside."""
+    low, median, high = prior.quantile(np.array([1e-6, 0.5, 0.99]))
+    high = high if prior.upper == np.inf else prior.quantile(np.array([1 - 1e-6]))[0]
+    for done in range(8):
+        points = np.linspace(low, high, 21)
+        heights = prior_density(prior, points)
+        if not done and heights.min() == heights.max():
+            return float(median)
+        low, high = points[np.clip(heights.argmax() + np.array([-1, 1]), 0, 20)]
+    return float((low + high) / 2)

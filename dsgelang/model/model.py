@@ -1,7 +1,7 @@
 """The checked model: what a file declares, with at most one lead and one lag on any variable."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 
@@ -127,6 +127,11 @@ class Model:
     @cached_property
     def forward(self) -> tuple[str, ...]:
         return self._appearing_at(+1)
+
+    def with_deterministic_as_shocks(self) -> "Model":
+        """Every name keeps its position."""
+        moved = {name: replace(self.symbols[name], kind="varexo") for name in self.exogenous}
+        return replace(self, symbols={n: symbol for n, symbol in self.symbols.items() if n not in moved} | moved)
 
     def term_position(self, label: str) -> int:
         """A likelihood term's place among the emitted ones, or -1 if the file does not give it."""

@@ -1,28 +1,28 @@
 """The report's figures. Each is drawn from a step's tables alone."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dsgelang.output import decompositions, fans
 from dsgelang.output.panels import (
     ACCENT,
     INK,
     MUTED,
     Axes,
+    Drawn,
+    Names,
     Panels,
+    Tables,
     colour,
     labelled,
     period_edges,
     time_axis,
     zero_line,
 )
-
-Tables = Mapping[str, pd.DataFrame]
-LongNames = Mapping[str, str]
-Drawn = Iterator[tuple[str, Figure]]  # a caption may be empty
 
 _MOST_RESPONSE_PANELS = 200
 _MOST_ENLARGED_PERIODS = 8
@@ -33,7 +33,7 @@ def _band(axes: Axes, times: np.ndarray, bands: pd.DataFrame, shade: object = IN
     axes.fill_between(times, bands.iloc[:, -2], bands.iloc[:, -1], color=shade, alpha=0.2, linewidth=0)
 
 
-def _responses(tables: Tables, long_names: LongNames) -> Drawn:
+def _responses(tables: Tables, long_names: Names) -> Drawn:
     shocks = tables["irfs"].index.unique("shock")
     for shock in shocks:
         paths = tables["irfs"].loc[shock]
@@ -51,7 +51,7 @@ def _responses(tables: Tables, long_names: LongNames) -> Drawn:
         yield f"To {labelled(shock, long_names)}", panels.finish()
 
 
-def _responses_by_start(tables: Tables, long_names: LongNames) -> Drawn:
+def _responses_by_start(tables: Tables, long_names: Names) -> Drawn:
     for shock in tables["girf"].index.unique("shock"):
         by_start = tables["girf"].xs(shock, level="shock")
         panels = Panels(by_start.columns, long_names)
@@ -66,13 +66,13 @@ def _responses_by_start(tables: Tables, long_names: LongNames) -> Drawn:
         yield f"To {labelled(shock, long_names)}", panels.finish()
 
 
-def _series(table: str, tables: Tables, long_names: LongNames) -> Drawn:
+def _series(table: str, tables: Tables, long_names: Names) -> Drawn:
     paths, data = tables[table], tables.get("data", pd.DataFrame())
     data = data if table == "smoothed_variables" else pd.DataFrame()
     panels = Panels(sorted(paths.columns, key=lambda name: name not in data), long_names, columns=3)
     for name, axes in panels:
         times = time_axis(axes, paths.index)
-        if table not in ("smoothed_variables", "forecast"):
+        if table != "smoothed_variables":
             zero_line(axes)
         axes.plot(times, paths[name], color=INK, linewidth=1.1, label="smoothed" if name in data else None)
         if name in data:
@@ -89,7 +89,7 @@ def _shade_binding(axes: Axes, times: np.ndarray, binding: pd.DataFrame) -> None
             axes.stairs(binds, period_edges(times), fill=True, transform=axes.get_xaxis_transform(), **style)
 
 
-def _path(tables: Tables, long_names: LongNames) -> Drawn:
+def _path(tables: Tables, long_names: Names) -> Drawn:
     """Up to where it has all but settled."""
     path, drivers = tables["path"], tables.get("exogenous_path", pd.DataFrame())
     moving = path.loc[:, np.ptp(path, axis=0) > _VISIBLE * (1 + path.abs().max())]
@@ -110,7 +110,7 @@ def _path(tables: Tables, long_names: LongNames) -> Drawn:
     yield f"The first {shown} of {len(paths)} periods" * (shown < len(paths)), panels.finish()
 
 
-def _regime_probabilities(tables: Tables, long_names: LongNames) -> Drawn:
+def _regime_probabilities(tables: Tables, long_names: Names) -> Drawn:
     chances = tables["smoothed_regime_probabilities"]
     panels = Panels(chances.columns, {}, columns=1, height=1.6)
     for name, axes in panels:
@@ -119,7 +119,7 @@ def _regime_probabilities(tables: Tables, long_names: LongNames) -> Drawn:
     yield "", panels.finish()
 
 
-def _densities(tables: Tables, long_names: LongNames) -> Drawn:
+def _densities(tables: Tables, long_names: Names) -> Drawn:
     panels = Panels(tables["densities"].index.unique("parameter"), long_names)
     for name, axes in panels:
         curves = tables["densities"].loc[name]
@@ -135,7 +135,7 @@ def _densities(tables: Tables, long_names: LongNames) -> Drawn:
     yield "", panels.finish()
 
 
-def _traces(tables: Tables, long_names: LongNames) -> Drawn:
+def _traces(tables: Tables, long_names: Names) -> Drawn:
     traces = tables["traces"]
     panels = Panels(traces.columns, long_names)
     for name, axes in panels:
@@ -145,7 +145,7 @@ def _traces(tables: Tables, long_names: LongNames) -> Drawn:
     yield "Draws kept after the burn-in, thinned for the figure", panels.finish()
 
 
-def _mode_check(tables: Tables, long_names: LongNames) -> Drawn:
+def _mode_check(tables: Tables, long_names: Names) -> Drawn:
     panels = Panels(tables["mode_check"].index.unique("parameter"), long_names)
     for name, axes in panels:
         curve = tables["mode_check"].loc[name]
@@ -155,7 +155,7 @@ def _mode_check(tables: Tables, long_names: LongNames) -> Drawn:
     yield "", panels.finish()
 
 
-def _large_shock_probabilities(tables: Tables, long_names: LongNames) -> Drawn:
+def _large_shock_probabilities(tables: Tables, long_names: Names) -> Drawn:
     """A heat map of the whole sample, and beside it the likeliest periods with their numbers."""
     chances = tables["large_shock_probabilities"]
     chances = chances.loc[:, chances.max() > 0] if (chances > 0).any(axis=None) else chances
@@ -178,7 +178,7 @@ def _large_shock_probabilities(tables: Tables, long_names: LongNames) -> Drawn:
     yield "The chance that each shock was large, given the data up to that period", figure
 
 
-def _scenarios(tables: Tables, long_names: LongNames) -> Drawn:
+def _scenarios(tables: Tables, long_names: Names) -> Drawn:
     paths = tables["counterfactual"]
     if len(paths.xs("history")) == 1:  # the contributions say it better
         return
@@ -191,7 +191,7 @@ def _scenarios(tables: Tables, long_names: LongNames) -> Drawn:
     yield "", panels.finish()
 
 
-def _stages(tables: Tables, long_names: LongNames) -> Drawn:
+def _stages(tables: Tables, long_names: Names) -> Drawn:
     titles = {
         "temperature": "Temperature",
         "ess": "Effective size",
@@ -208,49 +208,7 @@ def _stages(tables: Tables, long_names: LongNames) -> Drawn:
     yield "By stage", panels.finish()
 
 
-def _shade(position: int, label: str) -> object:
-    return {"initial_values": "#c9ccd1", "interaction": "#55595f"}.get(label) or colour(position)
-
-
-def _contributions_in_one_period(parts: pd.DataFrame, long_names: LongNames) -> Drawn:
-    panels = Panels(parts.index.unique("variable"), long_names)
-    for name, axes in panels:
-        values = parts.loc[name].iloc[0]
-        for k, (label, value) in enumerate(values.items()):
-            axes.bar(k, value, color=_shade(k, label), label=labelled(label, long_names))
-        zero_line(axes)
-        axes.axhline(values.sum(), color="black", linestyle=":", linewidth=1.2, label="total")
-        axes.use_sticky_edges = False
-        axes.set_xticks([])
-    yield f"Deviations from the steady state in {parts.index[0][-1]}", panels.finish()
-
-
-def _contributions(table: str, tables: Tables, long_names: LongNames) -> Drawn:
-    periods = len(tables[table].index.unique("period"))
-    if periods == 1:
-        yield from _contributions_in_one_period(tables[table], long_names)
-        return
-    panels = Panels(
-        tables[table].index.unique("variable")[:12], long_names, columns=1 if periods > 24 else 3, height=2.6
-    )
-    panels.left_out = len(tables[table].index.unique("variable")) - len(panels.names)
-    for name, axes in panels:
-        parts = tables[table].loc[name]
-        times = time_axis(axes, parts.index)
-        above, below = np.zeros((2, len(times)))
-        for k, (label, values) in enumerate(parts.items()):
-            base = np.where(values >= 0, above, below)
-            style = {"color": _shade(k, label), "linewidth": 0, "label": labelled(label, long_names)}
-            # One outline for each shock draws far faster than a rectangle for each period.
-            axes.stairs(base + values, period_edges(times), baseline=base, fill=True, **style)
-            above, below = above + values.clip(lower=0), below + values.clip(upper=0)
-        zero_line(axes)
-        axes.use_sticky_edges = False
-        axes.plot(times, parts.sum(axis=1), color="black", linewidth=1.1, label="total")
-    yield "Deviations from the steady state", panels.finish()
-
-
-FIGURES: dict[str, Callable[[Tables, LongNames], Drawn]] = {
+FIGURES: dict[str, Callable[[Tables, Names], Drawn]] = {
     "densities": _densities,
     "traces": _traces,
     "stages": _stages,
@@ -261,10 +219,8 @@ FIGURES: dict[str, Callable[[Tables, LongNames], Drawn]] = {
     "irfs": _responses,
     "girf": _responses_by_start,
     **{name: partial(_series, name) for name in ("effective_sizes", "predictive_comparison")},
-    **{
-        name: partial(_series, name)
-        for name in ("smoothed_variables", "smoothed_shocks", "smoothed_shocks_unscaled", "forecast")
-    },
+    **{name: partial(_series, name) for name in ("smoothed_variables", "smoothed_shocks", "smoothed_shocks_unscaled")},
     "counterfactual": _scenarios,
-    **{name: partial(_contributions, name) for name in ("shock_decomposition", "contributions")},
+    **fans.FIGURES,
+    **decompositions.FIGURES,
 }

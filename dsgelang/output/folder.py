@@ -12,7 +12,7 @@ import pandas as pd
 
 from dsgelang.data.mode_files import SavedMode, write_mode_file
 from dsgelang.errors import fault
-from dsgelang.output.results import Results
+from dsgelang.output.results import Results, Step
 from dsgelang.resources import replacing
 from dsgelang.version import __version__
 
@@ -30,6 +30,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         if not pd.api.types.is_numeric_dtype(dtype):
             flat.isetitem(position, flat.iloc[:, position].map(_as_text))
     flat.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def step_folder(number: int, step: Step) -> str:
+    return f"{number:02}_{step.command}"
 
 
 class ResultsFolder:
@@ -54,7 +58,12 @@ class ResultsFolder:
         """Remove what the last manifest lists. A run with draws took long, so it moves to earlier/N instead."""
         try:
             steps = json.loads((self.path / "manifest.json").read_text("utf-8"))["steps"]
-            names = [name for step in steps for name in [*step["tables"].values(), step.get("draws")] if name]
+            names = [
+                name
+                for step in steps
+                for name in [*step["tables"].values(), *step.get("figures", ()), step.get("draws")]
+                if name
+            ]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return
         keep = any(step.get("draws") for step in steps)
@@ -80,6 +89,8 @@ class ResultsFolder:
                     write_csv(content, scratch)
                 elif isinstance(content, SavedMode):
                     write_mode_file(scratch, content)
+                elif isinstance(content, bytes):
+                    scratch.write_bytes(content)
                 elif isinstance(content, str):
                     scratch.write_text(content, "utf-8")
                 else:
@@ -87,7 +98,7 @@ class ResultsFolder:
             self._written[name] = content
         return name
 
-    def store(self, name: str, content: str | SavedMode) -> None:
+    def store(self, name: str, content: str | bytes | SavedMode) -> None:
         with self._writing():
             self._store(name, content)
 
@@ -96,7 +107,7 @@ class ResultsFolder:
         entries = []
         with self._writing():
             for number, step in enumerate(results.steps, 1):
-                folder = f"{number:02}_{step.command}"
+                folder = step_folder(number, step)
                 entry = {
                     "command": step.command,
                     "line": step.line,
@@ -104,6 +115,7 @@ class ResultsFolder:
                     "tables": {name: self._store(f"{folder}/{name}.csv", table) for name, table in step.tables.items()},
                     "notes": step.notes,
                     "warnings": step.warnings,
+                    "figures": step.figures,
                 }
                 entries.append(
                     entry if step.draws is None else entry | {"draws": self._store(f"{folder}/draws.nc", step.draws)}

@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 
 _DECIMALS = {
+    "data_shares": 1,
+    "double_shares": 1,
+    "shock_weights_on_impact": 2,
     "variance_decomposition": 2,
     "conditional_variance_decomposition": 2,
     "variance_decomposition_with_errors": 2,

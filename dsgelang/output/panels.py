@@ -17,11 +17,37 @@ INK, ACCENT, MUTED = "#1f4e79", "#c8553d", "#8a8f98"
 MOST_PANELS = 48
 
 Axes = Any
+Tables = Mapping[str, pd.DataFrame]
+Drawn = Iterator[tuple[str, Figure]]  # a caption may be empty
+
+_FIXED_SHADES = {
+    "initial_values": "#c9ccd1",
+    "initial_mean": "#c9ccd1",
+    "interaction": "#55595f",
+    "steady_state": "#eceef0",
+    "the rest": "#dfe1e5",
+}
+# Observables have their own colours, so that no bar of data is taken for a shock.
+_DATA_SHADES = "#332288 #e69f00 #44aa99 #cc6677 #88ccee #117733 #882255 #ddcc77 #aa4499 #999933 #661100 #6699cc".split()
 
 
 def colour(position: int) -> Any:
     """Ten strong colours, then their pale twins."""
     return colormaps["tab20"]((2 * position + position // 10) % 20)
+
+
+class Names(dict[str, str]):
+    """The long names, and the one colour that each shock, observable or group has throughout a report."""
+
+    def __init__(self, long_names: Mapping[str, str]) -> None:
+        super().__init__(long_names)
+        self._seen: dict[bool, dict[str, int]] = {False: {}, True: {}}
+
+    def shade(self, label: str, is_data: bool = False) -> Any:
+        if label in _FIXED_SHADES:
+            return _FIXED_SHADES[label]
+        position = self._seen[is_data].setdefault(label, len(self._seen[is_data]))
+        return _DATA_SHADES[position] if is_data and position < len(_DATA_SHADES) else colour(position)
 
 
 def labelled(name: str, long_names: Mapping[str, str]) -> str:
@@ -94,6 +120,13 @@ def time_axis(axes: Axes, index: pd.Index) -> Array:
 def period_edges(times: Array) -> Array:
     step = times[1] - times[0] if len(times) > 1 else 1
     return np.append(times, times[-1] + step) - step / 2
+
+
+def shade_forecast(axes: Axes, index: pd.Index, times: Array, tables: Tables) -> None:
+    """Of the periods after the step's data."""
+    ahead = np.flatnonzero(index.get_level_values("period") > len(tables.get("data", index)))
+    if "data" in tables and len(ahead):
+        axes.axvspan(*period_edges(times)[[ahead[0], -1]], color="#f1f2f4", linewidth=0, zorder=0, label="forecast")
 
 
 def zero_line(axes: Axes) -> None:

@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import jinja2
@@ -10,9 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dsgelang.output.figures import FIGURES
+from dsgelang.output.folder import ResultsFolder, step_folder
 from dsgelang.output.formatting import readable, readable_value
+from dsgelang.output.panels import Names
 from dsgelang.output.results import Results, Step, title_of
 from dsgelang.version import __version__
+
+Keep = Callable[[Step, str, str, Figure], None]  # takes a figure with its name and caption
 
 _MOST_ROWS, _MOST_COLUMNS = 120, 40
 _SHOWN_OPEN = (
@@ -22,6 +27,12 @@ _SHOWN_OPEN = (
     "model_comparison",
     "prior_moments",
     "multipliers",
+    "data_shares",
+    "double_shares",
+    "news_summary",
+    "releases",
+    "shock_weights_on_impact",
+    "variable_weights_on_impact",
     "time_at_bound",
     "equation_errors",
     "mode",
@@ -52,16 +63,23 @@ def _table(name: str, table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _section(step: Step, long_names: Mapping[str, str]) -> dict[str, Any]:
-    tables = {name: table for name, table in step.tables.items() if not table.empty}
-    figures = {
-        title_of(name): [{"caption": caption, **_encoded(figure)} for caption, figure in draw(tables, long_names)]
-        for name, draw in FIGURES.items()
-        if name in tables
-    }
+def _figures(step: Step, names: Names, keep: Keep) -> dict[str, list[dict[str, Any]]]:
+    tables, figures = {name: table for name, table in step.tables.items() if not table.empty}, defaultdict(list)
+    for name in [name for name in FIGURES if name in tables]:
+        for number, (caption, figure) in enumerate(FIGURES[name](tables, names), 1):
+            figures[title_of(name)].append({"caption": caption, **_encoded(figure)})
+            keep(step, f"{name}_{number}", caption, figure)
+    return figures
+
+
+def _section(step: Step, names: Names, keep: Keep) -> dict[str, Any]:
+    tables, figures = (
+        {name: table for name, table in step.tables.items() if not table.empty},
+        _figures(step, names, keep),
+    )
     if (likeliest := tables.get("likeliest_large_shocks")) is not None:
         tables["likeliest_large_shocks"] = likeliest[likeliest["probability_of_any"] > 0.5]
-    by_time = {"period", "point", "draw", "stage"}
+    by_time = {"period", "point", "draw", "stage", "lag"}
     listed = [name for name, table in tables.items() if by_time.isdisjoint(table.index.names) or name in _SHOWN_OPEN]
     listed.sort(key=lambda name: _SHOWN_OPEN.index(name) if name in _SHOWN_OPEN else len(_SHOWN_OPEN))
     return {
@@ -72,7 +90,23 @@ def _section(step: Step, long_names: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def render_report(results: Results, failure: str = "") -> str:
+def _keeper(results: Results, folder: ResultsFolder | None) -> Keep:
+    def keep(step: Step, name: str, caption: str, figure: Figure) -> None:
+        if folder is None or not results.figure_formats:
+            return
+        number = next(k for k, each in enumerate(results.steps, 1) if each is step)
+        figure.suptitle(". ".join(filter(None, [caption, figure.get_suptitle()])), fontsize=10, parse_math=False)
+        for suffix in sorted(results.figure_formats):
+            figure.savefig(buffer := io.BytesIO(), format=suffix)
+            step.figures.append(f"{step_folder(number, step)}/{name}.{suffix}")
+            folder.store(step.figures[-1], buffer.getvalue())
+
+    return keep
+
+
+def render_report(results: Results, failure: str = "", folder: ResultsFolder | None = None) -> str:
+    """Also stores each figure in `folder`, in the formats that the results ask for."""
+    names, keep = Names(results.long_names), _keeper(results, folder)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dsgelang.output", "."), autoescape=True, trim_blocks=True
     )
@@ -81,5 +115,5 @@ def render_report(results: Results, failure: str = "") -> str:
         version=__version__,
         failure=failure,
         long_names=results.long_names,
-        sections=[_section(step, results.long_names) for step in results.steps],
+        sections=[_section(step, names, keep) for step in results.steps],
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+FIGURE_FORMATS = {"pdf", "svg"}
 TITLES = {
     "steady_state": "Steady state",
     "parameters": "Parameters",
@@ -51,6 +52,19 @@ TITLES = {
     "contributions": "Contributions",
     "forecast": "Forecast",
     "shock_decomposition": "Shock decomposition",
+    "shock_decomposition_in_detail": "Shock decomposition",
+    "data_decomposition": "Data decomposition",
+    "data_decomposition_of_shocks": "Data decomposition of the shocks",
+    "data_shares": "Share of each estimate's variance, by observable, percent",
+    "double_shares": "The same, by shock, percent",
+    "surprises": "The surprises",
+    "shock_weights": "Effect of a surprise on the estimated shocks, in standard deviations",
+    "variable_weights": "Effect of a surprise on the estimated variables",
+    "shock_weights_on_impact": "Effect on that period's shocks, in standard deviations",
+    "variable_weights_on_impact": "Effect on that period's variables, by shock",
+    "releases": "New releases",
+    "vintages": "Estimates and forecasts from each vintage",
+    "news_summary": "Change in the last period's estimates",
     "path": "Path",
     "boundary_values": "Initial and terminal values",
     "plc_decision_rule": "Decision rule in each regime",
@@ -82,6 +96,7 @@ class Step:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     notes: list[str] = field(default_factory=list, repr=False)
     warnings: list[str] = field(default_factory=list, repr=False)
+    figures: list[str] = field(default_factory=list, repr=False)  # files in the results folder
     draws: Any = field(default=None, repr=False)  # an xarray.DataTree in ArviZ's layout, after sampling
 
 
@@ -93,6 +108,7 @@ class Results:
     steps: list[Step] = field(default_factory=list)
     long_names: Mapping[str, str] = field(default_factory=dict, repr=False)
     folder: Path | None = None
+    figure_formats: set[str] = field(default_factory=set, repr=False)
 
     def __getitem__(self, key: int | str) -> Step:
         return self.steps[key] if isinstance(key, int) else {step.command: step for step in self.steps}[key]

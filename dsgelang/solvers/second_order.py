@@ -10,7 +10,7 @@ from dsgelang.solvers.rule import DecisionRule
 from dsgelang.solvers.system import Point, System
 
 
-def _curvature(system: System, hessian: Array, slopes: Array) -> Array:
+def curvature_along(system: System, hessian: Array, slopes: Array) -> Array:
     """V' H V for each equation's Hessian H, where the rows of V are the slopes of the Jacobian's columns."""
     result = np.zeros((system.size, slopes.shape[1], slopes.shape[1]))
     rows, first, second = system.hessian_index.T
@@ -36,7 +36,7 @@ def solve_second_order(
     lagged = np.zeros_like(rule.linear)
     lagged[states] = identity[:count]
 
-    curvature = _curvature(
+    curvature = curvature_along(
         system, hessian, np.vstack([lagged, rule.linear, rule.on_states @ next_states, identity[count:]])
     )
     direct = -np.linalg.solve(now, curvature.reshape(size, -1)).reshape(curvature.shape)
@@ -46,7 +46,9 @@ def solve_second_order(
 
     by_future_shocks = np.zeros((3 * size + system.shocks, system.shocks))
     by_future_shocks[2 * size : 3 * size] = rule.on_shocks
-    spread = _curvature(system, hessian, by_future_shocks) + np.tensordot(lead, quadratic[:, count:, count:], axes=1)
+    spread = curvature_along(system, hessian, by_future_shocks) + np.tensordot(
+        lead, quadratic[:, count:, count:], axes=1
+    )
     risk = -np.linalg.solve(now + lead, np.tensordot(spread, shock_covariance, axes=2)) / 2
     status = Status.OK if np.isfinite(quadratic).all() and np.isfinite(risk).all() else Status.NOT_FINITE
     return status, replace(rule, quadratic=quadratic, risk=risk)

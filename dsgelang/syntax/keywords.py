@@ -20,7 +20,9 @@ PARSED_BLOCKS = {
     "heteroskedastic_shocks": "shock_entry",
     "large_shocks": "shock_entry",
     "counterfactual_shocks": "shock_entry",
+    "conditional_forecast_paths": "shock_entry",
     "shock_groups": "group_entry",
+    "observable_groups": "group_entry",
     "estimated_params": "estimated_entry",
     "estimated_params_init": "estimated_entry",
     "estimated_params_bounds": "estimated_entry",
@@ -31,7 +33,7 @@ PARSED_BLOCKS = {
 
 # Blocks whose entries are passed over.
 OPAQUE_BLOCKS = _words("""
-    conditional_forecast_paths deterministic_trends epilogue estimated_params_remove generate_irfs homotopy_setup
+    deterministic_trends epilogue estimated_params_remove generate_irfs homotopy_setup
     init2shocks irf_calibration matched_irfs matched_irfs_weights matched_moments model_replace moment_calibration
     optim_weights osr_params_bounds pac_target_info perfect_foresight_controlled_paths
     ramsey_constraints shock_paths svar_identification
@@ -44,7 +46,8 @@ PARSED_COMMANDS = _words("""
     identification initial_condition_decomposition initval_file load_params_and_steady_state markov_switching
     method_of_moments model_comparison model_diagnostics model_info model_options model_remove ms_compute_mdd
     ms_compute_probabilities ms_estimation ms_forecast ms_irf ms_simulation ms_variance_decomposition
-    news_decomposition occbin_graph occbin_setup occbin_solver occbin_write_regimes osr osr_params pac_model
+    news_decomposition observation_weights occbin_graph occbin_setup occbin_solver occbin_write_regimes osr osr_params
+    pac_model
     perfect_foresight_setup perfect_foresight_solver perfect_foresight_with_expectation_errors_setup
     perfect_foresight_with_expectation_errors_solver periods plot_conditional_forecast plot_shock_decomposition
     posterior_function predetermined_variables print_bytecode_dynamic_model print_bytecode_static_model
