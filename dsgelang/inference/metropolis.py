@@ -16,7 +16,7 @@ from dsgelang.numerics.status import Status
 
 _STRETCH, _NOISY_STRETCH = 500, 50  # draws between two reports of progress
 _TUNING_ROUNDS, _TUNING_DRAWS = 10, 200
-_ADAPTING_ROUNDS = 12
+_ADAPTING_ROUNDS = 24
 
 
 @dataclass
@@ -106,7 +106,7 @@ def run_adapting(
     For a posterior too slow for pilot runs, whose `factor` comes from a stand-in.
     """
     size, parts = len(factor), []
-    first_guess, scale = factor @ factor.T * size / 2.38**2, 1.0
+    covariance, scale = factor @ factor.T * size / 2.38**2, 1.0
     rounds = min(_ADAPTING_ROUNDS, warmup // _TUNING_DRAWS)
     ends = [warmup * (k + 1) // rounds for k in range(rounds)]
     for first, last in pairwise([0, *ends, count]):
@@ -121,7 +121,8 @@ def run_adapting(
         observed = np.atleast_2d(np.cov(recent.values.reshape(-1, size).T))
         trust = recent.accepted.sum() / (recent.accepted.sum() + size**2)  # a covariance takes about so many moves
         scale *= scale_correction(parts[-1].accepted.mean(), target) ** 0.7
-        factor = scale * 2.38 / math.sqrt(size) * np.linalg.cholesky(trust * observed + (1 - trust) * first_guess)
+        covariance = trust * observed + (1 - trust) * covariance
+        factor = scale * 2.38 / math.sqrt(size) * np.linalg.cholesky(covariance)
     return _joined(parts)
 
 

@@ -1,10 +1,10 @@
 """Aruoba and others' Tables 2 and 3: the lower-bound model on US data, 1984 to 2018, and the 2009 multipliers.
 
-    python tests/studies/lower_bound_estimation.py us_quarterly.csv OUTPUT [--draws 27500] [--chains 2] [--box]
+    python tests/studies/lower_bound_estimation.py us_quarterly.csv OUTPUT [--draws 27500] [--chains 2]
 
 The file holds FRED's GDPC1, GCEC1, GDPCTPI, CNP16OV and FEDFUNDS in levels, with a date column. The paper does not
 give its measurement errors' covariance, only its scale of 0.001: here it is that times each series' variance.
-With --box the grid is the paper's plain box, fixed at its posterior means. OUTPUT receives the model and its results.
+OUTPUT receives the model and its results.
 """
 
 import argparse
@@ -17,10 +17,9 @@ import pandas as pd
 import dsgelang
 
 MODEL = Path(__file__).parents[2] / "modfiles" / "lower_bound.mod"
-BOX = "plc_grid; d, -0.344, 0.110; y(-1), -0.0082, 0.0082; R(-1), -0.0121, 0.008; end;"
 ESTIMATION = """
 estimation(datafile='us.csv', solution=plc, number_of_particles=250, conditional_likelihood, mh_replic={draws},
-           mh_nblocks={chains}, mh_drop={drop}, plc_width={width}) y d growth share inflation rate;
+           mh_nblocks={chains}, mh_drop={drop}) y d growth share inflation rate;
 stoch_simul(irf=20) y inflation rate;
 counterfactual_shocks; var e_g; periods 2009Q3; add -0.0077; end;
 """
@@ -62,9 +61,8 @@ if __name__ == "__main__":
     parser.add_argument("--draws", type=int, default=27_500, help="in each chain")
     parser.add_argument("--chains", type=int, default=2)
     parser.add_argument("--drop", type=float, default=0.3)
-    parser.add_argument("--box", action="store_true")
     arguments = parser.parse_args()
-    commands = BOX * arguments.box + ESTIMATION.format(width=1.28 if arguments.box else 1.645, **vars(arguments))
+    commands = ESTIMATION.format(**vars(arguments))
     commands += "".join(COUNTERFACTUAL.format(option=option) for option in ("baseline_without", "shocks"))
     path, start = write_model(arguments.output, observables(arguments.data), commands), time.perf_counter()
     results = dsgelang.run(path, output=arguments.output / "results", verbose=True)

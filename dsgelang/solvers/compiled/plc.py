@@ -30,6 +30,7 @@ from dsgelang.solvers.plc.fit import (
     FIRST_DAMPING,
     LEAST_GAIN,
     MOST_TRIALS,
+    ROUGH_RIDGE,
     USUAL_RIDGE,
     PlcSettings,
 )
@@ -248,33 +249,34 @@ def solve_plc(model: Expansion, shock_covariance: Array, settings: PlcSettings) 
     factor = semidefinite_factor(shock_covariance, model.shocks)[0]
     problem = _Fit(model, settings.rows, start, grid, basis, factor, terms, wedges, size)
 
-    coefficients, damping, growth, penalty = np.zeros(size), FIRST_DAMPING * len(grid), 2.0, 0.0
+    coefficients, damping, growth, has_settled = np.zeros(size), FIRST_DAMPING * len(grid), 2.0, False
     best = _trial(problem, coefficients)
     if not start.kink[0] >= 0.0:
         return Status.INCOHERENT, best
     gram, count = _normal_equations(problem, best)
     for _ in range(MOST_TRIALS):
         damped, step, gradient, moved = copied(gram, 1.0), zeros(size, runtime(1)), np.zeros(size), np.zeros(size)
+        ridge, cost, promised, new_penalty = np.zeros(size), gram[size, size], 0.0, 0.0
         for k in range(size):
-            ridge = USUAL_RIDGE if k < wedges * terms else BEND_RIDGE
-            damped[k, k] += ridge + damping
-            step[k, 0] = gradient[k] = gram[k, size] + ridge * coefficients[k]
+            ridge[k] = (USUAL_RIDGE if k < wedges * terms else BEND_RIDGE) + ROUGH_RIDGE * gram[size, size]
+            damped[k, k] += ridge[k] + damping
+            step[k, 0] = gradient[k] = gram[k, size] + ridge[k] * coefficients[k]
         solve_lu(damped, factor_lu(damped, size)[0], step)
-        cost, promised, new_penalty = gram[size, size] + penalty, 0.0, 0.0
         for k in range(size):
-            promised, moved[k] = (
-                promised + step[k, 0] * (gradient[k] + damping * step[k, 0]),
-                coefficients[k] - step[k, 0],
-            )
-            new_penalty += (USUAL_RIDGE if k < wedges * terms else BEND_RIDGE) * moved[k] ** 2
-        if not promised > LEAST_GAIN * cost + EXACT_FIT:
+            moved[k] = coefficients[k] - step[k, 0]
+            promised += step[k, 0] * (gradient[k] + damping * step[k, 0])
+            cost += ridge[k] * coefficients[k] ** 2
+            new_penalty += ridge[k] * moved[k] ** 2
+        has_settled = not promised > LEAST_GAIN * cost + EXACT_FIT
+        if has_settled:
             break
         trial = _trial(problem, moved)
         new_gram, new_count = _normal_equations(problem, trial)
         gain = (cost - new_gram[size, size] - new_penalty) / promised
         damping, growth = _next_damping(damping, growth, gain)
         if gain > 0.0:
-            coefficients, best, gram, count, penalty = moved, trial, new_gram, new_count, new_penalty
+            coefficients, best, gram, count = moved, trial, new_gram, new_count
     if not start.coherency[0] - dot(start.coherency[1:], best.bend) > 0.0:
         return Status.INCOHERENT, best
-    return Status.OK if gram[size, size] < settings.worst_error**2 * max(count, 1) else Status.NO_FIT, best
+    fits = has_settled and gram[size, size] < settings.worst_error**2 * max(count, 1)
+    return Status.OK if fits else Status.NO_FIT, best

@@ -16,7 +16,10 @@ from dsgelang.solvers.system import Point, System
 
 # Penalties that hold at its start any coefficient that the grid does not pin down.
 USUAL_RIDGE, BEND_RIDGE = 1e-8, 1e-4
-FIRST_DAMPING, MOST_TRIALS = 1e-3, 60
+# A further penalty, as a share of the sum of squares, so that an exact fit is free of it. A rough fit would otherwise
+# slide along a flat valley to a distant rule that is barely better, and the likelihood would fall off a cliff.
+ROUGH_RIDGE = 0.1
+FIRST_DAMPING, MOST_TRIALS = 1e-3, 200
 LEAST_GAIN, EXACT_FIT = 1e-5, 1e-16  # a step must promise that share of the sum of squares, plus that much
 
 
@@ -100,10 +103,11 @@ def next_damping(damping: float, growth: float, gain: float) -> tuple[float, flo
 
 
 def _minimise(objective: Objective) -> tuple[Array, Array, int]:
-    ridge, trials = objective.ridge, 0
-    coefficients, damping, growth = np.zeros(len(ridge)), FIRST_DAMPING * len(objective.grid.inputs), 2.0
+    least_ridge, trials = objective.ridge, 0
+    coefficients, damping, growth = np.zeros(len(least_ridge)), FIRST_DAMPING * len(objective.grid.inputs), 2.0
     residuals, jacobian = objective(coefficients)
     while trials < MOST_TRIALS:
+        ridge = least_ridge + ROUGH_RIDGE * (residuals @ residuals)
         cost, gradient = residuals @ residuals + ridge @ coefficients**2, jacobian.T @ residuals + ridge * coefficients
         step = np.linalg.solve(jacobian.T @ jacobian + np.diag(ridge + damping), gradient)
         if not (promised := step @ (gradient + damping * step)) > LEAST_GAIN * cost + EXACT_FIT:
@@ -141,5 +145,6 @@ def solve_plc(
         rule, error = objective.rule(coefficients), float(np.linalg.norm(residuals) / np.sqrt(max(len(residuals), 1)))
     # Past the kink, the other regime's own condition for ending must not hold.
     is_coherent = start.coherency @ np.append(1, -rule.bend) > 0
-    status = Status.INCOHERENT if not is_coherent else Status.OK if error < settings.worst_error else Status.NO_FIT
+    fits = error < settings.worst_error and trials < MOST_TRIALS
+    status = Status.INCOHERENT if not is_coherent else Status.OK if fits else Status.NO_FIT
     return PlcSolution(status, start, objective.grid, rule, error, trials)
