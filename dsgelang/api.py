@@ -14,6 +14,8 @@ import pandas as pd
 from dsgelang.commands.calibration import Target, label_of
 from dsgelang.commands.estimation import posterior_of, start_estimation
 from dsgelang.commands.likelihood import check_likelihood
+from dsgelang.commands.native.evaluation import depending_on
+from dsgelang.commands.policy import set_discount
 from dsgelang.commands.program import Program, compute, read_call, read_overrides, written_options
 from dsgelang.commands.registry import COMMANDS
 from dsgelang.commands.runner import RunSettings, available_cores, run_program
@@ -24,6 +26,7 @@ from dsgelang.inference.posterior import Posterior
 from dsgelang.output.results import FIGURE_FORMATS, Results, Step
 from dsgelang.output.terminal import Reporter, Terminal
 from dsgelang.syntax import tree
+from dsgelang.syntax.matlab_constructs import Item, statements_in
 
 __all__ = ["LogPosterior", "Model", "Results", "Step", "load", "run"]
 
@@ -123,18 +126,32 @@ class Model:
 
     def __init__(self, program: Program, reporter: Reporter) -> None:
         self._commands: dict[str, tree.Command] = {}
-        self._session = Session(program.model, program.file, reporter, jobs=available_cores())
+        self._session = program.session(reporter, is_dry=True)
+        self._session.jobs = available_cores()
         if program.model_problems:
             raise ModelError(*program.model_problems)
         for item in program.items:
-            if not isinstance(item, tree.Command) or (item.name in COMMANDS and not COMMANDS[item.name].computes):
-                program.execute(self._session, item)
+            commands = [each for each in statements_in([item]) if isinstance(each, tree.Command)]
+            if computing := [each for each in commands if each.name not in COMMANDS or COMMANDS[each.name].computes]:
+                self._commands = {each.name: each for each in reversed(computing)} | self._commands
+                self._session.has_computed = True
+                for each in computing if isinstance(item, tree.Command) else ():
+                    set_discount(self._session, each)
             else:
-                self._commands.setdefault(item.name, item)
-        if self._session.skipped.obstacle:
-            raise ModelError(self._session.skipped.needed(None, program.items[-1].location))
+                self._set_values(program, item)
         if "steady" in self._commands:
             read_call(self._session, COMMANDS["steady"], self._commands["steady"])  # nocheck and tolf hold throughout
+
+    def _set_values(self, program: Program, item: Item) -> None:
+        try:
+            program.execute(self._session, item)
+            if cause := self._session.obstacle:
+                raise depending_on(cause, item.location)
+        except ModelError as error:
+            remedy = "Use dsgelang.run, or move it to another file."
+            raise (
+                error if error.problems else fault("this needs the results of a command", remedy, item.location)
+            ) from None
 
     @property
     def variables(self) -> list[str]:

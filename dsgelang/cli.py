@@ -117,7 +117,7 @@ def check(model: Path, defines: tuple[str, ...], includes: tuple[Path, ...]) -> 
 @main.command(name="compile")
 @_model_arguments
 @click.option(
-    "--order", type=click.IntRange(1, 2), help="Order of the derivatives.  [default: as the file's commands need]"
+    "--order", type=click.IntRange(1, 3), help="Order of the derivatives.  [default: as the file's commands need]"
 )
 def compile_(model: Path, defines: tuple[str, ...], includes: tuple[Path, ...], order: int | None) -> None:
     """Print the Python module that is emitted for a model."""

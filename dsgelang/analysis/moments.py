@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgelang.analysis.simulation import linear_responses
+from dsgelang.analysis.third_moments import odd_covariances, with_products_of_states
 from dsgelang.filters.state_space import UNIT_ROOT_LOADING
 from dsgelang.numerics.matrices import Array, lower_factor, solve_kronecker_sylvester, solve_lyapunov, split_unit_roots
 from dsgelang.solvers.rule import DecisionRule
@@ -38,12 +39,7 @@ def _without_unit_roots(rule: DecisionRule, chosen: Array) -> _Stationary:
     slopes = rule.on_states[chosen]
     loadings = np.abs(slopes @ unit_roots).sum(axis=1)
     is_stationary = loadings <= UNIT_ROOT_LOADING * np.abs(rule.linear[chosen]).max(axis=1, initial=1e-4)
-    quadratic = None if rule.quadratic is None else inputs.T @ outputs(rule.quadratic) @ inputs
-    risk = None if rule.risk is None else outputs(rule.risk)
-    reduced = DecisionRule(
-        outputs(rule.steady_state), np.arange(others.shape[1]), outputs(rule.linear) @ inputs, quadratic, risk
-    )
-    return _Stationary(reduced, is_stationary)
+    return _Stationary(rule.transformed(outputs, inputs, np.arange(others.shape[1])), is_stationary)
 
 
 def _input_covariance(rule: DecisionRule, shock_covariance: Array) -> Array:
@@ -91,10 +87,21 @@ def _pruned_covariances(rule: DecisionRule, inputs: Array, lags: int) -> tuple[A
     return covariance, autocovariances
 
 
+def _odd_part(rule: DecisionRule, shock_covariance: Array, lags: int) -> tuple[Array, Array]:
+    count, inputs = len(rule.states), np.eye(rule.linear.shape[1])
+    inputs[count:, count:] = lower_factor(shock_covariance)
+    standard = rule.transformed(lambda part: part, inputs, rule.states)
+    even, variances = with_products_of_states(standard), _input_covariance(standard, np.eye(len(shock_covariance)))
+    rows = np.r_[:count, len(rule.linear) : len(even.linear)]
+    means = np.append(1, _mean(even, variances)[rows])
+    covariance = np.pad(_pruned_covariances(even, variances, 0)[0][np.ix_(rows, rows)], (1, 0))
+    return odd_covariances(standard, covariance + np.outer(means, means), lags)
+
+
 def theoretical_moments(
     rule: DecisionRule, shock_covariance: Array, chosen: Array, lags: int, pruning: bool
 ) -> Moments:
-    """At order 2 without pruning, second moments are those of the linear terms (Kim, Kim, Schaumburg and Sims 2008)."""
+    """Without pruning, second moments are those of the linear terms (Kim, Kim, Schaumburg and Sims 2008)."""
     reduced, is_stationary = _without_unit_roots(rule, chosen)
     count = len(reduced.states)
     inputs = _input_covariance(reduced, shock_covariance)
@@ -104,6 +111,8 @@ def theoretical_moments(
     for lag in range(lags):
         lagged = reduced.on_states @ lagged[:count]
         autocovariances[lag] = lagged.diagonal()
+    if pruning and reduced.cubic is not None:
+        covariance, autocovariances = _odd_part(reduced, shock_covariance, lags)
     if pruning and reduced.quadratic is not None:
         more_covariance, more_autocovariances = _pruned_covariances(reduced, inputs, lags)
         covariance, autocovariances = covariance + more_covariance, autocovariances + more_autocovariances

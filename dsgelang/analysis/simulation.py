@@ -1,6 +1,9 @@
 """Paths of a decision rule under given shocks, and impulse responses."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +23,23 @@ def _linear_path(rule: DecisionRule, state: Array, forcing: Array) -> Array:
     return lagged @ rule.on_states.T + forcing
 
 
+def _contracted(tensors: Any, first: Array, *others: Array) -> Array:
+    """Tensors (n, k, ..., k) with vectors (..., k), one for each axis."""
+    result = first @ tensors.reshape(-1, first.shape[-1]).T
+    for vector in others:
+        result = (result.reshape(*first.shape[:-1], -1, first.shape[-1]) @ vector[..., None])[..., 0]
+    return result
+
+
 def second_order_terms(rule: DecisionRule, inputs: Array) -> Array:
     """Risk and quadratic terms at inputs (..., s + e)."""
-    assert rule.quadratic is not None
-    half_way = inputs @ rule.quadratic.reshape(-1, inputs.shape[-1]).T
-    half_way = half_way.reshape(*inputs.shape[:-1], len(rule.steady_state), inputs.shape[-1])
-    return rule.risk + (half_way @ inputs[..., None])[..., 0] / 2
+    return rule.risk + _contracted(rule.quadratic, inputs, inputs) / 2
+
+
+def third_order_terms(rule: DecisionRule, inputs: Array) -> Array | float:
+    if rule.cubic is None:
+        return 0.0
+    return _contracted(rule.risk_slopes, inputs) + _contracted(rule.cubic, inputs, inputs, inputs) / 6
 
 
 def simulate(rule: DecisionRule, shocks: Array, state: Array | None = None) -> Array:
@@ -37,22 +51,42 @@ def simulate(rule: DecisionRule, shocks: Array, state: Array | None = None) -> A
     with np.errstate(all="ignore"):  # an unpruned path may explode, which the caller sees
         for period, shock in enumerate(shocks):
             inputs = np.concatenate([state, shock], axis=-1)
-            path[period] = inputs @ rule.linear.T + second_order_terms(rule, inputs)
+            path[period] = inputs @ rule.linear.T + second_order_terms(rule, inputs) + third_order_terms(rule, inputs)
             state = path[period][..., rule.states]
     return path
 
 
+def _in_batches(terms: Callable[..., Array], width: int, *arrays: Array) -> Array:
+    count = min(len(arrays[0]), 1 + arrays[0].size * width // _NUMBERS_IN_A_BATCH)
+    return np.concatenate(
+        [terms(*batch) for batch in zip(*(np.array_split(each, count) for each in arrays), strict=True)]
+    )
+
+
 def simulate_pruned(rule: DecisionRule, shocks: Array, state: Array | None = None) -> Array:
-    """As simulate, with only the first-order path in the quadratic terms. That leaves two linear recursions."""
+    """As simulate, with each order's terms made of the paths of the lower orders. That leaves linear recursions."""
     first_order = simulate(replace(rule, quadratic=None), shocks, state)
     if rule.quadratic is None or not len(shocks):
         return first_order
-    lagged = np.roll(first_order[..., rule.states], 1, axis=0)
-    lagged[0] = 0 if state is None else state
-    inputs = np.concatenate([lagged, shocks], axis=-1)
-    batches = np.array_split(inputs, 1 + inputs.size * len(rule.steady_state) // _NUMBERS_IN_A_BATCH)
-    forcing = np.concatenate([second_order_terms(rule, batch) for batch in batches])
-    return first_order + _linear_path(rule, np.zeros_like(lagged[0]), forcing)
+
+    def inputs_of(path: Array, start: Array | float, pushes: Array) -> Array:
+        lagged = np.roll(path[..., rule.states], 1, axis=0)
+        lagged[0] = start
+        return np.concatenate([lagged, pushes], axis=-1)
+
+    inputs, at_rest = (
+        inputs_of(first_order, 0 if state is None else state, shocks),
+        0 * first_order[0][..., rule.states],
+    )
+    second_order = _linear_path(rule, at_rest, _in_batches(partial(second_order_terms, rule), len(rule.linear), inputs))
+    if rule.cubic is None:
+        return first_order + second_order
+
+    def forcing(first: Array, second: Array) -> Array:
+        return third_order_terms(rule, first) + _contracted(rule.quadratic, first, second)
+
+    pushes = _in_batches(forcing, rule.linear.size, inputs, inputs_of(second_order, 0, 0 * shocks))
+    return first_order + second_order + _linear_path(rule, at_rest, pushes)
 
 
 def draw_shocks(covariance: Array, shape: tuple[int, ...], generator: np.random.Generator) -> Array:
@@ -67,13 +101,26 @@ def linear_responses(rule: DecisionRule, impulses: Array, periods: int) -> Array
 
 
 def pruned_responses(rule: DecisionRule, impulses: Array, periods: int) -> Array:
-    """(periods, k, n): the mean effect of each impulse on the pruned system, over its stationary distribution.
+    """(periods, k, n): the mean effect of each impulse on the pruned system of order 1 or 2, in the long run.
 
     Products of the impulse with other shocks have mean zero, so the response from the steady state is that mean.
     """
     shocks = np.zeros((periods, *impulses.shape))
     shocks[:1] = impulses
     return simulate_pruned(replace(rule, risk=np.zeros(len(rule.steady_state))), shocks)
+
+
+def average_pruned_responses(rule: DecisionRule, impulses: Array, shocks: Array, burn_in: int) -> Array:
+    """(periods, k, n): the mean effect of each impulse, added to shocks (burn_in + periods, replications, e)."""
+    baseline, responses = (
+        simulate_pruned(rule, shocks),
+        np.empty((len(shocks) - burn_in, len(impulses), len(rule.linear))),
+    )
+    for k, impulse in enumerate(impulses):
+        moved = shocks.copy()
+        moved[burn_in] += impulse
+        responses[:, k] = (simulate_pruned(rule, moved) - baseline)[burn_in:].mean(axis=1)
+    return responses
 
 
 def average_responses(rule: DecisionRule, state: Array | None, impulses: Array, shocks: Array) -> Array:

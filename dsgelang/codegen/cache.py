@@ -8,7 +8,7 @@ from types import ModuleType
 
 from filelock import FileLock
 
-from dsgelang.codegen.emit import emit_module
+from dsgelang.codegen.emit import emit_module, emitted_block
 from dsgelang.codegen.regimes import regime_rows
 from dsgelang.model.expressions import ordered_nodes
 from dsgelang.model.model import Model
@@ -19,19 +19,28 @@ _SEAL = "# checksum "
 
 def _digest(model: Model, order: int) -> str:
     """Parameter values and commands are left out, so that changing them compiles nothing."""
-    block = model.steady_state_block.values if model.steady_state_block else None
+    block, planner = emitted_block(model), model.planner
     labelled = [
         *((equation.label, equation.residual) for equation in model.equations + model.static_equations),
         *((auxiliary.name, auxiliary.steady_state) for auxiliary in model.auxiliaries),
         *(block or {}).items(),
         *model.likelihood_terms.items(),
         *regime_rows(model),
+        *([(f"{planner.has_discretion} {planner.instruments}", planner.objective)] if planner else []),
     ]
     nodes = ordered_nodes(node for _, node in labelled)
     description = (
         [(node.index, node.operator, node.value, [argument.index for argument in node.arguments]) for node in nodes],
         [(label, node.index) for label, node in labelled],
-        (model.all_variables, model.shocks, model.exogenous, model.parameters, block is None, order),
+        (
+            model.all_variables,
+            model.shocks,
+            model.exogenous,
+            model.parameters,
+            block is None,
+            bool(model.steady_state_block),
+            order,
+        ),
         [(constraint.declared, constraint.holds_at_zero, constraint.row) for constraint in model.constraints],
     )
     digest = hashlib.sha256(repr(description).encode())

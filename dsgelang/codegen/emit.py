@@ -1,13 +1,13 @@
 """Writes one Python module for a model. Users' names reach it only in comments."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from dsgelang.codegen.derivatives import Derivative, Differentiator
 from dsgelang.codegen.printer import Output, print_function, safe_comment
 from dsgelang.codegen.regimes import occbin_conditions, regime_constants, regime_rows
+from dsgelang.model.derivatives import Derivative, Differentiator
 from dsgelang.model.expressions import EXOGENOUS, PARAMETER, STEADY, SWITCH, VARIABLE, Node, leaves, ordered_nodes
-from dsgelang.model.model import Equation, Model
+from dsgelang.model.model import DISCOUNT, Equation, Model
 
 _HEADER = '''"""Written by dsgelang from a model file. Edits are lost.
 
@@ -22,6 +22,12 @@ blocks of y and then the shocks.
 import math
 
 import numpy as np'''
+
+
+def emitted_block(model: Model) -> Mapping[str, Node] | None:
+    """A block that calls MATLAB is interpreted instead."""
+    block = model.steady_state_block
+    return block.values if block and not block.calls else None
 
 
 def _constant(name: str, value: object) -> str:
@@ -96,7 +102,7 @@ class _Emitter:
 
     def steady_state(self) -> list[str]:
         model, equations = self.model, self.model.static_equations
-        given = model.steady_state_block.values if model.steady_state_block else {}
+        given = emitted_block(model) or {}
         variables = [name for name in given if model.kind_of(name) == "var"]
         parameters = [name for name in given if name not in variables]
         residuals = [equation.residual for equation in equations]
@@ -156,9 +162,31 @@ class _Emitter:
             print_function("dynamic_residuals", "The dynamic residuals.", outputs, self.dynamic_slot),
             self.derivatives("dynamic_jacobian", equations, jacobian) + "\n" + _constant("IS_LINEAR", is_linear),
         ]
-        if order >= 2:
-            sections.append(self.derivatives("dynamic_hessian", equations, differentiator.next_order(jacobian)))
+        derivatives = jacobian
+        for name in ("dynamic_hessian", "dynamic_third_derivatives")[: order - 1]:
+            derivatives = differentiator.next_order(derivatives)
+            sections.append(self.derivatives(name, equations, derivatives))
         return sections
+
+    def planner(self) -> list[str]:
+        if (planner := self.model.planner) is None:
+            return []
+        differentiator = Differentiator({leaf: self.column(leaf) for leaf in leaves([planner.objective], VARIABLE)})
+        gradient = differentiator.first([planner.objective])
+        derivatives = gradient + differentiator.next_order(gradient)
+        outputs = [Output(planner.objective, "the objective")]
+        outputs += [Output(value, f"by {', '.join(map(self.column_name, by))}") for _, by, value in derivatives]
+        constants = {
+            "OBJECTIVE_INDEX": tuple((*(column - self.size for column in by), -1)[:2] for _, by, _ in derivatives),
+            "HAS_DISCRETION": planner.has_discretion,
+            "INSTRUMENTS": self.indices(planner.instruments),
+            "MULTIPLIERS": self.indices(planner.multipliers),
+            "DISCOUNT": self.model.positions[DISCOUNT],
+        }
+        return [
+            print_function("objective", "The planner's objective, and its derivatives.", outputs, self.dynamic_slot),
+            "\n".join(_constant(name, value) for name, value in constants.items()),
+        ]
 
     def likelihood_terms(self) -> list[str]:
         terms = self.model.likelihood_terms
@@ -173,6 +201,7 @@ def emit_module(model: Model, order: int) -> str:
         *emitter.steady_state(),
         *emitter.dynamics(order),
         *emitter.regimes(),
+        *emitter.planner(),
         *emitter.likelihood_terms(),
     ]
     return "\n\n\n".join(sections) + "\n"

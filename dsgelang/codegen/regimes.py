@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from dsgelang.codegen.derivatives import Differentiator
 from dsgelang.model.constraints import with_switches
+from dsgelang.model.derivatives import Differentiator
 from dsgelang.model.expressions import EXOGENOUS, STEADY, SWITCH, VARIABLE, Node, leaves, ordered_nodes, substitute
 from dsgelang.model.model import Constraint, Declared, Model
 

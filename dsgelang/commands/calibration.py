@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dsgelang.data.sample import When
 from dsgelang.errors import Location
@@ -84,6 +85,10 @@ class Calibration:
     plc_bounds: dict[str, tuple[float, float, Location]] = field(default_factory=dict)  # by term, as in k(-1)
     estimated: dict[Target, Estimated] = field(default_factory=dict)
     start_from_calibration: bool = False
+    homotopy: dict[str, tuple[float | None, float]] = field(default_factory=dict)  # from, if given, and to
+    given_paths: pd.DataFrame | None = None  # from initval_file
+    rule_parameters: dict[str, tuple[float, float]] = field(default_factory=dict)  # for osr, with their bounds
+    loss_weights: dict[tuple[str, str], float] = field(default_factory=dict)
     dated_scales: tuple[Dated, ...] = ()
     large_shocks: Mixture | None = None
     counterfactual_shocks: tuple[Dated, ...] = ()
@@ -96,6 +101,13 @@ class Calibration:
 
     def value_of(self, name: str) -> float:
         return self.values.get(name, np.nan if self.model.kind_of(name) == "parameters" else 0.0)
+
+    def historical(self, variable: str, missing: float) -> float:
+        """In period 0, from histval. An auxiliary variable has the value of what it stands for."""
+        origin, lag = self.model.origin_of(variable)
+        level = self.history.get((self.model.logarithms.get(origin, origin), -lag), missing)
+        with np.errstate(all="ignore"):
+            return float(np.log(level)) if origin in self.model.logarithms else level
 
     def point(self) -> Point:
         model = self.model

@@ -15,7 +15,7 @@ from dsgelang.commands.tables import table
 from dsgelang.errors import fault
 from dsgelang.filters.kalman import contradiction_in
 from dsgelang.filters.linear_smoother import LinearSmoother
-from dsgelang.model.build import require_kind
+from dsgelang.model.model import require_kind
 from dsgelang.numerics.matrices import Array
 
 FORECAST_OPTION = Option("forecast", integer(0, 10_000), 0, lasting=False)

@@ -1,6 +1,7 @@
 """Turns a solver's status into a message, with the equations and variables at fault."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -38,8 +39,10 @@ def _worst(equations: Sequence[Equation], residuals: Array, tolerance: float) ->
     return [(equations[k], residuals[k]) for k in np.argsort(-sizes, kind="stable") if sizes[k] > tolerance]
 
 
-def no_steady_state(model: Model, result: SteadyState, tolerance: float, constants: Iterable[str]) -> ModelError:
-    block, point = model.steady_state_block, result.point
+def no_steady_state(
+    model: Model, result: SteadyState, tolerance: float, constants: Iterable[str], file: Path | None
+) -> ModelError:
+    block, point = None if file else model.steady_state_block, result.point
     require_values(model, point, block.values.values() if block else (), constants)
     for name, place in block.locations.items() if block else ():
         value = (point.variables if model.kind_of(name) == "var" else point.parameters)[model.positions[name]]
@@ -48,11 +51,15 @@ def no_steady_state(model: Model, result: SteadyState, tolerance: float, constan
             return fault(f"steady_state_model gives {name} = {value}", remedy, place)
     worst = _worst(model.static_equations, result.residuals, tolerance)
     require_values(model, point, (equation.residual for equation, _ in worst), constants)
-    if block:
-        cause = "steady_state_model does not give a steady state"
+    if model.planner and model.planner.multipliers:
+        cause = "no steady state of the planner's problem was found"
         remedy = (
-            "Correct the block or these equations. For a unit root with drift, use steady(nocheck) or diffuse_filter."
+            "Name the instruments in ramsey_model, give them good guesses in initval, and let steady_state_model "
+            "give the other variables from them."
         )
+    elif block or file:
+        cause = f"{file.name if file else 'steady_state_model'} does not give a steady state"
+        remedy = "Correct it or these equations. For a unit root with drift, use steady(nocheck) or diffuse_filter."
     elif np.isfinite(result.residuals).all():
         cause = "no steady state was found"
         remedy = (
@@ -106,6 +113,14 @@ def no_solution(model: Model, result: FirstOrder, criterion: float) -> ModelErro
         Status.RANK_FAILURE: (
             f"{failed}: there are {counts}, but the rank condition fails, since {names} explodes whatever they do",
             "Check the timing of these variables: one part of the model is explosive and another indeterminate.",
+        ),
+        Status.NOT_AT_TARGET: (
+            "under discretion the objective must be at its best in the steady state, and here it has a slope",
+            "Write it as a sum of squares of deviations from the steady state.",
+        ),
+        Status.NO_DISCRETION: (
+            "no stable policy under discretion was found",
+            "Check that the instruments can move the variables of the objective, and that planner_discount is under 1.",
         ),
         Status.SINGULAR_MODEL: (
             f"the model is singular: its equations do not determine {names}",

@@ -11,7 +11,7 @@ from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.values import noise_target
 from dsgelang.errors import Problems, fault, suggestion, unsupported
 from dsgelang.inference.priors import FAMILIES, InvalidPrior
-from dsgelang.model.build import require_kind
+from dsgelang.model.model import require_kind
 from dsgelang.syntax import tree
 
 _FORM = "Write 'name, initial, lower, upper, shape, mean, std;'. The bounds, or the first three, may be left out."
@@ -98,7 +98,16 @@ def _bounds(session: Session, call: Call) -> None:
     _each_entry(call, partial(_amend, session, ["lower", "upper"]))
 
 
+def _remove(session: Session, call: Call) -> None:
+    def remove(entry: tree.EstimatedEntry) -> None:
+        _amend(session, [], entry)
+        del session.calibration.estimated[_target(session, entry)]
+
+    _each_entry(call, remove)
+
+
 COMMANDS = (
+    CommandSpec("estimated_params_remove", _remove),
     CommandSpec("estimated_params", _estimated_params, (Option("overwrite", flag, False, lasting=False),)),
     CommandSpec("estimated_params_init", _initial_values, (Option("use_calibration", flag, False, lasting=False),)),
     CommandSpec("estimated_params_bounds", _bounds),

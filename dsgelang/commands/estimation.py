@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from dsgelang.analysis.outliers import outlying_periods
+from dsgelang.codegen.cache import load_module
 from dsgelang.commands import bands, metropolis, mode_search, smc
 from dsgelang.commands.forecast import add_forecast_from_data
 from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, check_likelihood, join_to_data, smooth_at
+from dsgelang.commands.native.steady_states import SteadyStateFile
 from dsgelang.commands.options import Option, Treatment, pairs, text, treated
 from dsgelang.commands.posterior_tables import add_densities
 from dsgelang.commands.session import Call, CommandSpec, Session
@@ -23,13 +25,14 @@ from dsgelang.commands.unknowns import Unknowns, read_unknowns
 from dsgelang.errors import fault, unsupported
 from dsgelang.filters.state_space import Smoothed
 from dsgelang.inference.curvature import Covariance
-from dsgelang.inference.posterior import Posterior
+from dsgelang.inference.posterior import Posterior, plain_posterior
 from dsgelang.inference.prior_table import log_prior
 from dsgelang.inference.problem import Problem
 from dsgelang.inference.summaries import prior_mode
 from dsgelang.inference.workers import threads
 from dsgelang.model.expressions import PARAMETER, leaves
 from dsgelang.numerics.matrices import Array
+from dsgelang.solvers.system import System
 
 _METROPOLIS, _SMC = "random_walk_metropolis_hastings", "hssmc"
 _AS_METROPOLIS_IS = [
@@ -79,9 +82,31 @@ def start_estimation(session: Session, call: Call) -> tuple[Unknowns, Fit]:
     return unknowns, fit
 
 
+def _with_formulas(session: Session, unknowns: Unknowns, problem: Problem) -> Problem:
+    """With a steady-state file turned into formulas, if it can be."""
+    if not isinstance(file := session.interpreted_block, SteadyStateFile):
+        return problem
+    model = session.model
+    if any(entry.target[0] != "parameter" for entry in unknowns.entries) and file.reads_covariance():
+        raise unsupported("a steady-state file that reads M_.Sigma_e while that is estimated", remedy="Use parameters.")
+    if (formulas := file.formulas(problem.reference, unknowns.labels, model.equations[0].residual.graph)) is None:
+        session.note(
+            "The steady-state file solves for, or branches on, estimated parameters: it is interpreted at each draw."
+        )
+        return problem
+    session.note("The steady-state file is compiled.")
+    compiled = replace(model, steady_state_block=file.as_block(formulas))
+    return replace(problem, system=System(load_module(compiled, problem.method.order)))
+
+
 def _compile(session: Session, unknowns: Unknowns, problem: Problem) -> tuple[Posterior, float]:
     """And its height at the start."""
     filter_name = problem.method.filter
+    if problem.system.has_discretion:
+        session.note("Under discretion the likelihood is not compiled, so this is slow.")
+        posterior = plain_posterior(unknowns.prior, problem.log_likelihood)
+        return posterior, posterior(unknowns.start)[0]
+    problem = _with_formulas(session, unknowns, problem)
     with session.reporter.progress(f"Loading the compiled model and {filter_name} filter, or compiling them first"):
         from dsgelang.inference.compiled.posterior import compiled_posterior  # imports Numba
 

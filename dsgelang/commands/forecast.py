@@ -17,7 +17,7 @@ from dsgelang.commands.tables import table
 from dsgelang.errors import fault
 from dsgelang.filters.volatility import draw_large, multipliers
 from dsgelang.inference.summaries import highest_density_interval
-from dsgelang.model.build import require_kind
+from dsgelang.model.model import require_kind
 from dsgelang.numerics.matrices import Array
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
 from dsgelang.syntax import tree

@@ -1,16 +1,28 @@
 """What follows from a decision rule: its table, responses, moments and simulations."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dsgelang.analysis import moments as theory
-from dsgelang.analysis.cycles import HodrickPrescott
-from dsgelang.analysis.simulation import average_responses, draw_shocks, pruned_responses, simulate, simulate_pruned
-from dsgelang.commands.session import Call, Session
+from dsgelang.analysis.cycles import BandPass, HodrickPrescott, OneSidedHodrickPrescott
+from dsgelang.analysis.simulation import (
+    average_pruned_responses,
+    average_responses,
+    draw_shocks,
+    pruned_responses,
+    simulate,
+    simulate_pruned,
+)
+from dsgelang.analysis.third_moments import is_affordable
+from dsgelang.commands.session import Call, Session, Simulation
 from dsgelang.commands.tables import percent, periods, table
 from dsgelang.commands.volatility import simulated_large_shocks
+from dsgelang.errors import fault
 from dsgelang.filters.volatility import draw_large, multipliers
 from dsgelang.numerics.matrices import Array, lower_factor
 from dsgelang.solvers.rule import DecisionRule
@@ -30,12 +42,26 @@ def impulses(
     return [shocks[k] for k in positions], (factor[:, positions] * scales).T
 
 
+def cycle_filter_of(call: Call) -> tuple[Any, str]:
+    """The filter that comes before the moments, if any, and words for it."""
+    hp, one_sided, band = (call.options.get(name) for name in ("hp_filter", "one_sided_hp_filter", "bandpass_filter"))
+    if sum(map(bool, (hp, one_sided, band))) > 1:
+        raise fault("more than one filter is in force", "Turn the others off, as with hp_filter=0.")
+    if band:
+        return BandPass(*band), ", for cycles of {:g} to {:g} periods".format(*band)
+    if one_sided:
+        return OneSidedHodrickPrescott(one_sided), f", after a one-sided HP filter with lambda {one_sided:g}"
+    return (HodrickPrescott(hp), f", after an HP filter with lambda {hp:g}") if hp else (None, "")
+
+
 def histval_state(session: Session, rule: DecisionRule, logged: Array, others_steady: bool = False) -> Array:
     """In deviations. A variable that histval leaves out is zero, as in Dynare, unless `others_steady`."""
     model, history = session.model, session.calibration.history
     states = np.array([model.positions[name] for name in model.states], dtype=int)
     missing = np.nan if others_steady or not history else 0.0
-    levels = np.array([history.get((origin, -lag), missing) for origin, lag in map(model.origin_of, model.states)])
+    levels = np.array([session.calibration.historical(state, missing) for state in model.states])
+    is_multiplier = (states >= len(model.own_variables)) & (states < len(model.variables))
+    levels[is_multiplier & ~np.isin(model.states, [name for name, _ in history])] = np.nan
     with np.errstate(all="ignore"):
         deviations = np.where(logged[states], np.log(levels), levels) - rule.steady_state[states]
     return np.where(np.isnan(levels), 0, deviations)
@@ -63,12 +89,14 @@ class Implications:
         rows = {"constant": rule.steady_state}
         if rule.risk is not None:
             rows = {"constant": rule.steady_state + rule.risk, "correction": rule.risk}
-        terms, coefficients = [*rows, *inputs], np.vstack([*rows.values(), rule.linear.T])[:, self.chosen]
-        if rule.quadratic is not None:
-            first, second = np.triu_indices(len(inputs))
-            terms += [f"{inputs[i]},{inputs[j]}" for i, j in zip(first, second, strict=True)]
-            products = rule.quadratic[self.chosen][:, first, second] / np.where(first == second, 2, 1)
-            coefficients = np.vstack([coefficients, products.T])
+        linear = rule.linear if rule.risk_slopes is None else rule.linear + rule.risk_slopes
+        terms, coefficients = [*rows, *inputs], np.vstack([*rows.values(), linear.T])[:, self.chosen]
+        for tensor in (tensor for tensor in (rule.quadratic, rule.cubic) if tensor is not None):
+            factors = list(combinations_with_replacement(range(len(inputs)), tensor.ndim - 1))
+            terms += [",".join(inputs[k] for k in each) for each in factors]
+            repeats = [math.prod(math.factorial(each.count(k)) for k in set(each)) for each in factors]
+            places = np.reshape(factors, (-1, tensor.ndim - 1)).astype(int).T
+            coefficients = np.vstack([coefficients, (tensor[self.chosen][:, *places] / repeats).T])
         result = table(coefficients, {"term": terms}, self.call.variables)
         self.session.add_table("decision_rule", result)
         if not (self.call["noprint"] or self.call["nofunctions"]):
@@ -79,24 +107,25 @@ class Implications:
         shocks, sizes = impulses(
             self.session, call, self.covariance, call["relative_irf"], 1 if self.rule.quadratic is None else 2
         )
-        if self.rule.quadratic is None or call["pruning"] or not horizon:
+        if self.rule.quadratic is None or (call["pruning"] and self.rule.cubic is None) or not horizon:
             paths = pruned_responses(self.rule, sizes, horizon)
         else:
-            background = draw_shocks(
-                self.covariance, (call["drop"] + horizon, call["replic"]), self.session.generator()
-            )
-            burn_in, ahead = np.split(background, [call["drop"]])
-            states = simulate(self.rule, burn_in)[-1][:, self.rule.states] if len(burn_in) else None
-            paths = average_responses(self.rule, states, sizes, ahead)
-            self._warn_if_explosive(paths)
+            shape = call["drop"] + horizon, call["replic"]
+            paths = self._average_responses(sizes, draw_shocks(self.covariance, shape, self.session.generator()))
         by_shock = paths[:, :, self.chosen].swapaxes(0, 1)
         self.session.add_table("irfs", table(by_shock, {"shock": shocks}, call.variables, periods(horizon)))
 
+    def _average_responses(self, sizes: Array, background: Array) -> Array:
+        if self.call["pruning"]:
+            return average_pruned_responses(self.rule, sizes, background, self.call["drop"])
+        burn_in, ahead = np.split(background, [self.call["drop"]])
+        states = simulate(self.rule, burn_in)[-1][:, self.rule.states] if len(burn_in) else None
+        self._warn_if_explosive(paths := average_responses(self.rule, states, sizes, ahead))
+        return paths
+
     def _warn_if_explosive(self, paths: Array) -> None:
         if self.rule.quadratic is not None and not (np.abs(paths) < 1e100).all():
-            self.session.warn(
-                "a second-order simulation exploded", "Add the option pruning, or make the shocks smaller."
-            )
+            self.session.warn("a simulation exploded", "Add the option pruning, or make the shocks smaller.")
 
     def _large_shock_sizes(self) -> Array | float:
         """The factor on each shock in each simulated period."""
@@ -120,13 +149,17 @@ class Implications:
         self.session.add_table("simulated_shocks", table(innovations @ factor.T * sizes, {}, shocks, index))
 
         def path(active: Array, is_whole: bool = False) -> Array:
-            deviations = self.path((innovations * active) @ factor.T * sizes, state, is_whole)
-            return (deviations + self.rule.steady_state)[:, self.chosen]
+            drawn = (innovations * active) @ factor.T * sizes
+            levels = self.path(drawn, state, is_whole) + self.rule.steady_state
+            if is_whole:
+                exogenous = self.point.exogenous + np.pad(drawn, [(0, 0), (0, len(self.point.exogenous) - len(shocks))])
+                self.session.simulation = Simulation(levels, exogenous)
+            return levels[:, self.chosen]
 
         def moments_of(levels: Array, lags: int) -> theory.Moments:
             kept = levels[call["drop"] :]
             with np.errstate(all="ignore"):
-                cycle = HodrickPrescott(call["hp_filter"]).cycle(kept) if call["hp_filter"] else kept
+                cycle = cycle_filter.cycle(kept) if (cycle_filter := cycle_filter_of(call)[0]) else kept
                 return theory.sample_moments(cycle, lags)._replace(mean=kept.mean(axis=0))
 
         levels = path(np.ones(len(factor)), is_whole=True)
@@ -136,12 +169,17 @@ class Implications:
         return moments_of(levels, call["ar"])._replace(variance_by_shock=np.reshape(alone, (-1, len(self.chosen))).T)
 
     def theoretical_moments(self) -> theory.Moments:
-        call = self.call
-        if not call["hp_filter"]:
-            return theory.theoretical_moments(self.rule, self.covariance, self.chosen, call["ar"], call["pruning"])
-        points = call["hp_ngrid"] or call["filtered_theoretical_moments_grid"]
-        gain = HodrickPrescott(call["hp_filter"]).gain
-        return theory.filtered_moments(self.rule, self.covariance, self.chosen, call["ar"], gain, points)
+        call, rule, cycle_filter = self.call, self.rule, cycle_filter_of(self.call)[0]
+        if cycle_filter:
+            points = call["hp_ngrid"] or call["filtered_theoretical_moments_grid"]
+            return theory.filtered_moments(rule, self.covariance, self.chosen, call["ar"], cycle_filter.gain, points)
+        if rule.cubic is not None and not call["pruning"]:
+            self.session.note("Without pruning, the variances are those of the first-order terms.")
+        elif rule.cubic is not None and not is_affordable(rule):
+            remedy = "For moments of order 3, add periods=100000."
+            self.session.warn("there are too many states, so the moments are those of order 2", remedy)
+            rule = replace(rule, cubic=None, risk_slopes=None)
+        return theory.theoretical_moments(rule, self.covariance, self.chosen, call["ar"], call["pruning"])
 
     def moments(self) -> None:
         session, call, model = self.session, self.call, self.session.model
@@ -149,10 +187,7 @@ class Implications:
         kind = f"from {call['periods'] - call['drop']} simulated periods" if call["periods"] else "theoretical"
         if session.calibration.large_shocks:
             kind += ", with large shocks" if call["periods"] else ", for ordinary shocks"
-        session.note(
-            f"Moments are {kind}"
-            + (f", after an HP filter with lambda {call['hp_filter']:g}." if call["hp_filter"] else ".")
-        )
+        session.note(f"Moments are {kind}{cycle_filter_of(call)[1]}.")
         variances, keys = found.covariance.diagonal().clip(min=0), {"variable": call.variables}
         if not call["periods"] and (
             drifting := [n for n, v in zip(call.variables, variances, strict=True) if np.isnan(v)]
@@ -174,7 +209,7 @@ class Implications:
         call, model = self.call, self.session.model
         observed = [name for name in call.variables if name in model.observables]
         errors = self.session.calibration.covariance(observed).diagonal()
-        if errors.any() and not (call["hp_filter"] or call["periods"]):
+        if errors.any() and not (cycle_filter_of(call)[0] or call["periods"]):
             parts = np.column_stack([by_shock[[call.variables.index(name) for name in observed]], errors])
             shares = table(percent(parts), {"variable": observed}, [*model.shocks, "measurement_error"])
             self.add("variance_decomposition_with_errors", shares, "nomoments", "nodecomposition")

@@ -9,6 +9,7 @@ from dsgelang.analysis.outliers import negative_squares
 from dsgelang.commands import solving, volatility
 from dsgelang.commands.calibration import Target
 from dsgelang.commands.constrained_likelihood import filter_failure, occbin_use, with_constraints
+from dsgelang.commands.data_sources import read_data
 from dsgelang.commands.filter_choice import (
     FILTER_OPTIONS,
     check_errors,
@@ -19,7 +20,7 @@ from dsgelang.commands.filter_choice import (
 )
 from dsgelang.commands.options import Option, Treatment, flag, integer, row_or_date, text, treated
 from dsgelang.commands.session import Call, Session
-from dsgelang.data.files import DATA_SUFFIXES, find_file, read_series, series_from_frame
+from dsgelang.data.files import series_from_frame
 from dsgelang.data.mode_files import SavedMode
 from dsgelang.data.sample import Sample, select_sample
 from dsgelang.errors import fault
@@ -87,8 +88,7 @@ def load_sample(session: Session, call: Call) -> Sample:
     if call.data is not None:
         frame = series_from_frame(call.data, observables)
     elif call["datafile"]:
-        path = find_file(session.workspace.folder, call["datafile"], DATA_SUFFIXES)
-        frame = read_series(path, observables, call["xls_sheet"], call["xls_range"])
+        frame = read_data(session, call["datafile"], observables, call["xls_sheet"], call["xls_range"])
     else:
         raise fault(f"{call.statement.name} has no data", "Add the option datafile='data.csv'.")
     sample = select_sample(

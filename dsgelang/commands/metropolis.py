@@ -61,8 +61,11 @@ def chosen_covariance(estimation: Estimation) -> Covariance:
     elif name == "prior_variance":
         matrix = np.diag([entry.prior.std**2 if entry.prior else np.inf for entry in entries])
     else:
-        contents = read_matlab_file(find_file(estimation.session.workspace.folder, name, (".mat",)))
-        matrix, back = contents.get("jumping_covariance", np.zeros(0)), np.argsort(estimation.unknowns.dynare_order)
+        contents = read_matlab_file(find_file(estimation.session.source_folder, name, (".mat",)))
+        matrix, back = (
+            np.atleast_2d(contents.get("jumping_covariance", [])),
+            np.argsort(estimation.unknowns.dynare_order),
+        )
         matrix = matrix[np.ix_(back, back)] if np.shape(matrix) == (len(entries),) * 2 else np.zeros((1, 1))
     if not (np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix).min() > 0):
         cause = f"mcmc_jumping_covariance={name} is not a finite, positive definite matrix with {len(entries)} rows"

@@ -39,7 +39,7 @@ def _runs(call: Call) -> dict[str, tuple[tree.Word, float]]:
 
 def _last_likelihood(session: Session, word: tree.Word) -> Step:
     """A name is a model file beside this one, with its usual results folder, or else a results folder."""
-    path = session.workspace.folder / word.text.removesuffix(".mod")
+    path = session.source_folder / word.text.removesuffix(".mod")
     folders = [folder for folder in (Path(f"{path}_results"), path) if (folder / "manifest.json").is_file()]
     if path == session.results.model_file.with_suffix(""):
         steps = session.results.steps

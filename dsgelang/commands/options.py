@@ -146,6 +146,9 @@ def read_options(command: str, declared: Iterable[Option], written: Iterable[tre
             if option.treatment == Treatment.REFUSED:
                 raise unsupported(f"the option {option.name} of {command}", given.location)
             try:
+                if given.expression:
+                    values[option.name] = given.expression
+                    continue
                 words = None if given.value is None else [word.text for word in given.value]
                 value = option.parse(words) if option.parse else given.location
             except ValueError as expected:

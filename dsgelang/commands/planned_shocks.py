@@ -7,24 +7,14 @@ import numpy as np
 from dsgelang.commands.calibration import Planned
 from dsgelang.commands.session import Session
 from dsgelang.errors import fault
-from dsgelang.model.build import require_kind
+from dsgelang.model.model import require_kind
 from dsgelang.numerics.matrices import Array
 from dsgelang.syntax import tree
 
 
 def _values(session: Session, expression: tree.Expression) -> list[float]:
     """One number, or one for each element of the MATLAB vectors in the expression."""
-    known, names = session.workspace.variables, tree.names_in(expression) - session.model.symbols.keys()
-    vectors = {name: known[name] for name in names if isinstance(known.get(name), np.ndarray) and known[name].size > 1}
-    if len({vector.size for vector in vectors.values()}) > 1:
-        raise fault("the vectors in this expression differ in length", "Make them agree.", expression.location)
-    values = []
-    try:
-        for k in range(max((vector.size for vector in vectors.values()), default=1)):
-            known.update({name: vector.ravel(order="F")[None, k : k + 1] for name, vector in vectors.items()})
-            values.append(session.evaluate(expression))
-    finally:
-        known.update(vectors)
+    values = session.evaluate_all(expression).tolist()
     if not np.isfinite(values).all():
         raise fault("this value is not a number", "Assign the parameters in it above this block.", expression.location)
     return values

@@ -7,24 +7,27 @@ from pathlib import Path
 
 import pandas as pd
 
-from dsgelang.commands import native
+from dsgelang.commands.native.evaluation import depending_on
+from dsgelang.commands.native.host import SessionHost, listed_variables
+from dsgelang.commands.native.statements import report_skipped, run_native
 from dsgelang.commands.options import Treatment, read_options, resolve
 from dsgelang.commands.registry import COMMANDS, NOT_PRODUCED
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.solving import require_calibrated
 from dsgelang.commands.values import assign
 from dsgelang.errors import ModelError, Problem, Problems, fault, located_at, suggestion, unsupported
-from dsgelang.model.build import build_model, require_kind
-from dsgelang.model.model import Model
+from dsgelang.model.build import build_model
+from dsgelang.model.model import Model, require_kind
 from dsgelang.output.results import FIGURE_FORMATS, Step
 from dsgelang.output.terminal import Reporter
 from dsgelang.syntax import tree
 from dsgelang.syntax.keywords import KEYWORDS
 from dsgelang.syntax.macros import expand_macros
+from dsgelang.syntax.matlab_constructs import Construct, Item, group_constructs, statements_in
 from dsgelang.syntax.parser import parse, parse_command
+from dsgelang.syntax.source import Source
 
 Overrides = Mapping[str, tuple[tree.Option, ...]]  # by command
-Item = tree.Statement | native.Construct
 
 _COMPUTING = [name for name, spec in COMMANDS.items() if spec.computes]
 
@@ -55,17 +58,18 @@ def read_call(session: Session, spec: CommandSpec, statement: tree.Command, data
     problems = Problems()
     given = {}
     with problems.gathering():
-        given = read_options(spec.name, spec.options, statement.options)
+        given = read_options(spec.name, spec.options, statement.options) if spec.has_options else {}
     for word in statement.arguments if spec.computes and spec.lists else ():
         with problems.gathering():
-            require_kind(session.model.symbols, word.text, spec.lists, word.location)
+            name = session.model.logarithms.get(word.text, word.text)
+            require_kind(session.model.symbols, name, spec.lists, word.location)
     problems.raise_if_any()
     options = resolve(spec.options, session.remembered, given)
     session.remembered |= {
         option.name: given[option.name] for option in spec.options if option.lasting and option.name in given
     }
     session.results.figure_formats |= {word.lower() for word in given.get("graph_format", ())} & FIGURE_FORMATS
-    variables = tuple(dict.fromkeys(word.text for word in statement.arguments)) or session.model.variables
+    variables = tuple(dict.fromkeys(word.text for word in statement.arguments)) or session.model.own_variables
     return Call(statement, options, variables, data)
 
 
@@ -87,11 +91,17 @@ def compute(session: Session, spec: CommandSpec, call: Call) -> Step:
     return step
 
 
+def _commands_in(items: Iterable[Item]) -> list[tree.Command]:
+    return [each for each in statements_in(items) if isinstance(each, tree.Command)]
+
+
 @dataclass(frozen=True)
 class Program:
     file: Path
+    source: Source
     model: Model
-    items: Sequence[Item]
+    items: Sequence[Item]  # up to the last of Dynare's statements
+    trailing: Sequence[Item]  # the MATLAB after that, on which no result depends
     model_problems: Sequence[Problem]
     overrides: Overrides = field(default_factory=dict)
 
@@ -99,63 +109,84 @@ class Program:
     def read(
         cls, file: Path, defines: Mapping[str, str], include_folders: Sequence[Path], reporter: Reporter
     ) -> "Program":
-        statements = parse(expand_macros(file, defines, include_folders, reporter.note))
-        problems = Problems()
-        model = build_model(statements, problems)
-        return cls(file, model, list(native.group_constructs(statements)), problems.found)
+        source, problems = expand_macros(file, defines, include_folders, reporter.note), Problems()
+        statements = parse(source)
+        model, items = build_model(statements, file.parent, problems), group_constructs(statements)
+        computes = [any(each.name in _COMPUTING for each in _commands_in([item])) for item in items]
+        is_dynare = [not all(isinstance(each, tree.Native) for each in statements_in([item])) for item in items]
+        end = len(items) - is_dynare[::-1].index(True) if any(computes) else len(items)
+        return cls(file, source, model, items[:end], items[end:], problems.found)
 
-    def execute(self, session: Session, item: Item, dry: bool = False) -> None:
-        """A dry run sets values, and checks the commands that would compute."""
+    def session(self, reporter: Reporter, is_dry: bool = False) -> Session:
+        session = Session(self.model, self.file, reporter, lambda session: SessionHost(session, self.execute))
+        session.is_dry = is_dry
+        return session
+
+    def execute(self, session: Session, item: Item) -> Step | None:
+        """The step that it makes, if it is one command."""
         with located_at(item.location):
             match item:
-                case native.Construct():
-                    native.skip_construct(session, item, _COMPUTING)
-                case tree.Native():
-                    native.run_native(session, item)
+                case _ if session.has_returned:
+                    pass
+                case Construct() | tree.Native():
+                    run_native(session, item)
                 case tree.Assignment():
                     assign(session, item)
                 case tree.Command() if item.name in NOT_PRODUCED:
                     session.reporter.note(f"Line {item.location.line}: the output of {item.name} is not produced.")
                 case tree.Command():
-                    self._execute_command(
-                        session, replace(item, options=item.options + self.overrides.get(item.name, ())), dry
-                    )
+                    options = item.options + self.overrides.get(item.name, ())
+                    return self._execute_command(session, replace(item, options=options))
+        return None
 
-    def _execute_command(self, session: Session, statement: tree.Command, dry: bool) -> None:
+    def _execute_command(self, session: Session, statement: tree.Command) -> Step | None:
         spec = COMMANDS.get(statement.name)
         if spec is None:
             raise unsupported(statement.name, statement.location)
         call = read_call(session, spec, statement)
         if not spec.computes:
             spec.run(session, call)
-        elif session.skipped.obstacle:
-            raise ModelError(session.skipped.needed(None, statement.location))
-        elif not dry:
-            compute(session, spec, call)
-        elif spec.check:
-            try:
+            return None
+        session.has_computed |= spec.reads_values
+        if "irf" in call.options or statement.arguments:
+            session.workspace.base.set("var_list_", listed_variables(statement))
+        if session.obstacle and spec.reads_values:
+            raise depending_on(session.obstacle, statement.location)
+        if not session.is_dry:
+            return compute(session, spec, call)
+        try:
+            if spec.check:
                 spec.check(session, call)
-            except ModelError as error:
-                raise ModelError(*(replace(problem, stops_only_there=True) for problem in error.problems)) from None
+        except ModelError as error:
+            raise ModelError(*(replace(problem, stops_only_there=True) for problem in error.problems)) from None
+        return None
 
     def highest_order(self) -> int:
-        """Of the derivatives that the file's commands need, at most 2."""
-        session, orders = Session(self.model, self.file, Reporter()), [1]
-        for item in self.items:
-            if isinstance(item, tree.Command) and item.name in COMMANDS:
-                with suppress(ModelError):
-                    orders.append(read_call(session, COMMANDS[item.name], item).options.get("order") or 1)
-        return min(max(orders), 2)
+        """Of the derivatives that the file's commands need, at most 3."""
+        session, orders = self.session(Reporter(), is_dry=True), [1]
+        for command in (command for command in _commands_in(self.items) if command.name in COMMANDS):
+            with suppress(ModelError):
+                orders.append(read_call(session, COMMANDS[command.name], command).options.get("order") or 1)
+        return min(max(orders), 3)
 
     def problems(self, reporter: Reporter, strict: bool = False) -> list[Problem]:
         """Every fault that can be found without computing. `strict` adds parameters that never get a value."""
-        problems, session = Problems(), Session(self.model, self.file, reporter)
+        problems, session, awaits_results = Problems(), self.session(reporter, is_dry=True), False
         problems.found += self.model_problems
         for item in self.items:
-            with problems.gathering():
-                self.execute(session, item, dry=True)
+            try:
+                if not awaits_results:
+                    self.execute(session, item)
+            except ModelError as error:
+                problems.found += error.problems
+                awaits_results = not error.problems
+            awaits_results |= bool(session.obstacle and session.obstacle.awaits_results)
+            for command in _commands_in([item]) if awaits_results or isinstance(item, Construct) else ():
+                with problems.gathering():
+                    if command.name in COMMANDS and COMMANDS[command.name].has_options:
+                        read_options(command.name, COMMANDS[command.name].options, command.options)
         with problems.gathering():
-            if strict and not problems.found:
+            if strict and not (problems.found or awaits_results):
                 require_calibrated(session)
         return in_file_order(problems.found)
 
@@ -164,7 +195,7 @@ class Program:
         found = self.problems(Reporter())
         if self.model_problems or any(not problem.stops_only_there for problem in found):
             raise ModelError(*found)
-        computing = [item for item in self.items if isinstance(item, tree.Command) and item.name in _COMPUTING]
+        computing = [command for command in _commands_in(self.items) if command.name in _COMPUTING]
         if found and computing and found[0].location and found[0].location.line > computing[0].location.line:
             problem = found[0]
             reporter.warn(Problem(f"the run will stop early: {problem.cause}", problem.remedy, problem.location))
@@ -172,7 +203,7 @@ class Program:
     def run(self, session: Session) -> None:
         for item in self.items:
             self.execute(session, item)
-        native.report_skipped(session)
+        report_skipped(session, [each for each in statements_in(self.trailing) if isinstance(each, tree.Native)])
 
 
 def in_file_order(problems: Iterable[Problem]) -> list[Problem]:

@@ -8,13 +8,17 @@ from dsgelang.commands import (
     forecast,
     foresight,
     girf,
+    initial_conditions,
+    inspection,
     model_comparison,
     news,
     occbin,
     plc,
+    policy,
     prior_predictive,
     shock_blocks,
     shock_decomposition,
+    simple_rules,
     smoothing,
     steady,
     stoch_simul,
@@ -23,6 +27,7 @@ from dsgelang.commands import (
 from dsgelang.commands.options import Option, Treatment, flag, treated
 from dsgelang.commands.session import Call, CommandSpec, Session, already_done
 from dsgelang.model.build import DEFINING
+from dsgelang.model.editing import EDITING
 
 _MODEL_OPTIONS = (
     Option("linear", flag, lasting=False),
@@ -35,21 +40,12 @@ _MODEL_OPTIONS = (
 
 # They only print, plot or export, so a run goes on without them.
 NOT_PRODUCED = (
-    *("model_info", "model_diagnostics", "rplot", "dynatype", "dynasave"),
-    *(
-        "write_latex_original_model",
-        "write_latex_dynamic_model",
-        "write_latex_static_model",
-        "write_latex_steady_state_model",
-    ),
-    *(
-        "print_bytecode_dynamic_model",
-        "print_bytecode_static_model",
-        "compilation_setup",
-        "generate_irfs",
-        "set_time",
-    ),
+    *("dynatype", "dynasave", "dsample", "print_bytecode_dynamic_model", "print_bytecode_static_model"),
+    *("compilation_setup", "generate_irfs", "set_time"),
 )
+
+
+_WITH_ARGUMENTS = (*EDITING, "external_function")
 
 
 def _restrict(session: Session, call: Call) -> None:
@@ -57,7 +53,7 @@ def _restrict(session: Session, call: Call) -> None:
 
 
 _SPECS = (
-    *(CommandSpec(name, already_done) for name in DEFINING),
+    *(CommandSpec(name, already_done, has_options=name not in _WITH_ARGUMENTS) for name in DEFINING),
     *(CommandSpec(name, already_done, _MODEL_OPTIONS) for name in ("model", "model_options")),
     *(
         CommandSpec(name, _restrict, treated(Treatment.COSMETIC, "relative_irf"))
@@ -67,6 +63,10 @@ _SPECS = (
     *estimated_params.COMMANDS,
     *steady.COMMANDS,
     *stoch_simul.COMMANDS,
+    *policy.COMMANDS,
+    *simple_rules.COMMANDS,
+    *inspection.COMMANDS,
+    *initial_conditions.COMMANDS,
     *foresight.COMMANDS,
     *occbin.COMMANDS,
     *plc.COMMANDS,

@@ -40,7 +40,8 @@ def _write_report(session: Session, failure: str = "") -> None:
 
 def run_program(program: Program, settings: RunSettings, reporter: Reporter) -> Results:
     program.refuse_if_faulty(reporter)
-    session = Session(program.model, program.file, reporter, settings.seed, settings.jobs or available_cores())
+    session = program.session(reporter)
+    session.seed, session.jobs = settings.seed, settings.jobs or available_cores()
     session.results.figure_formats |= set(settings.figures)
     if settings.output:
         session.folder, session.results.folder = ResultsFolder(settings.output), settings.output

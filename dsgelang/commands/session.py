@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dsgelang.codegen.cache import load_module
 from dsgelang.commands.calibration import Calibration, Planned
+from dsgelang.commands.native.evaluation import CurrentValues
+from dsgelang.commands.native.steady_states import CallingBlock, InterpretedBlock, SteadyStateFile
 from dsgelang.commands.options import Option
-from dsgelang.errors import Location, ModelError, Problem, fault, unsupported
-from dsgelang.matlab import functions
-from dsgelang.matlab.workspace import Workspace
-from dsgelang.model.expressions import Graph, Node
-from dsgelang.model.functions import BUILTINS
-from dsgelang.model.lowering import Scope
+from dsgelang.errors import Location, Problem, fault
+from dsgelang.matlab.frames import Host
+from dsgelang.matlab.interpreter import Interpreter
+from dsgelang.matlab.values import Unknown
 from dsgelang.model.model import Model
-from dsgelang.output.folder import ResultsFolder
+from dsgelang.numerics.matrices import Array
+from dsgelang.output.folder import ResultsFolder, step_folder
 from dsgelang.output.results import Results, Step
 from dsgelang.output.terminal import Reporter
-from dsgelang.solvers.system import System
+from dsgelang.solvers.rule import DecisionRule
+from dsgelang.solvers.system import Point, System
 from dsgelang.syntax import tree
 
 if TYPE_CHECKING:
@@ -40,6 +42,12 @@ class Call:
     options: Mapping[str, Any]
     variables: tuple[str, ...]  # as listed, or else all
     data: pd.DataFrame | None = None  # from Python, in place of datafile
+
+    @property
+    def file(self) -> str:
+        if len(self.statement.options) != 1:
+            raise fault(f"{self.statement.name} needs a file", f"Write {self.statement.name}('values.txt').")
+        return "".join(word.text for word in self.statement.options[0].key)
 
     def __getitem__(self, option: str) -> Any:
         return self.options[option]
@@ -61,31 +69,65 @@ class CommandSpec:
     check: Handler | None = None
     lists: tuple[str, ...] = ("var",)  # the kinds of name that may follow it; with none, the words are its own affair
     step_name: str | None = None  # if not its own
+    reads_values: bool = True  # or else describes the equations alone
+    has_options: bool = True  # or else its brackets hold a file, or tags
+
+
+class Simulation(NamedTuple):
+    """The last simulated paths, or a guess at them, with a row for each period. Dynare's endo_simul and exo_simul."""
+
+    variables: (
+        Array  # in levels; with perfect foresight, also in period 0 if there are lags, and after the last if leads
+    )
+    exogenous: Array
+    terminal: Point | None = None  # with perfect foresight
 
 
 class Session:
-    def __init__(self, model: Model, file: Path, reporter: Reporter, seed: int = 0, jobs: int = 1) -> None:
-        self.model, self.reporter, self.seed, self.jobs = model, reporter, seed, jobs
+    def __init__(self, model: Model, file: Path, reporter: Reporter, host: Callable[[Session], Host]) -> None:
+        self.model, self.reporter, self.seed, self.jobs = model, reporter, 0, 1
+        self.is_dry = False  # a dry run sets values, and only checks the commands that compute
+        self.has_computed = self.has_returned = False
         self.calibration = Calibration(model)
-        self.workspace = Workspace(file.parent)
+        self.workspace = Interpreter(file.parent, host(self))
+        self.obstacle: Unknown | None = None  # the first skipped statement that might have changed the model
         self.remembered: dict[str, Any] = {}  # options that earlier commands set
         self.fit: Fit | None = None  # the last likelihood, for commands that explain it
         self.likelihood_order = 1  # of that, or of a later calib_smoother
-        self.foresight: tuple[Calibration, Call] | None = None  # as perfect_foresight_setup found them
+        self.foresight = False  # perfect_foresight_setup has run
+        self.simulation: Simulation | None = None
+        self.smoothed: pd.DataFrame | None = None  # every declared variable, in levels, and every shock
+        self.rule: DecisionRule | None = None  # the last perturbation solution
         self.occbin_shocks: tuple[Planned, ...] = ()  # as occbin_setup found them
         self.decomposition: History | None = None
-        self.skipped = Skipped()
         self.restrictions: list[tree.Command] = []  # blocks that would restrict an estimation
         long_names = {n: s.attributes["long_name"] for n, s in model.symbols.items() if s.attributes.get("long_name")}
         self.results = Results(file, long_names=long_names)
         self.folder: ResultsFolder | None = None
         self.streams_used = 0
         self._systems: dict[tuple[bool, int], System] = {}
+        path, block = file.with_name(f"{file.stem}_steadystate.m"), model.steady_state_block
+        self.steady_state_file = path if path.is_file() else None
+        self.interpreted_block: InterpretedBlock | None = None
+        if self.steady_state_file:
+            self.interpreted_block = SteadyStateFile(model, self.workspace, path)
+        elif block and block.calls:
+            self.interpreted_block = CallingBlock(model, self.workspace, block)
+
+    @property
+    def source_folder(self) -> Path:
+        return self.workspace.library.folder
+
+    @property
+    def constants(self) -> Collection[str]:
+        """The names that MATLAB statements have assigned."""
+        return self.workspace.base.variables.keys()
 
     def branch(self) -> Session:
         """A session that goes on from here, and leaves this one as it is."""
         other = copy.copy(self)
         other.calibration, other.remembered = self.calibration.copy(), dict(self.remembered)
+        other.is_dry = False
         other.results = Results(self.results.model_file, long_names=self.results.long_names)
         return other
 
@@ -96,7 +138,14 @@ class Session:
         known = sorted(key for key in self._systems if key[0] == foreseen and key[1] >= order)
         if not known:
             model = self.model.with_deterministic_as_shocks() if foreseen else self.model
-            self._systems[foreseen, order] = System(load_module(model, order))
+            system = System(load_module(model, order))
+            self._systems[foreseen, order] = (
+                self.interpreted_block.attached_to(system) if self.interpreted_block else system
+            )
+        if isinstance(self.interpreted_block, SteadyStateFile):
+            self.interpreted_block.show(
+                self.workspace.host.read("options_"), self.calibration.covariance(self.model.shocks)
+            )
         return self._systems[known[0] if known else (foreseen, order)]
 
     def generator(self) -> np.random.Generator:
@@ -104,8 +153,14 @@ class Session:
         self.streams_used += 1
         return np.random.default_rng([self.seed, self.streams_used])
 
+    def evaluate_all(self, expression: tree.Expression) -> Array:
+        """A MATLAB vector in it gives several numbers."""
+        return CurrentValues(self.model, self.calibration.value_of, self.workspace).numbers(expression)
+
     def evaluate(self, expression: tree.Expression) -> float:
-        return _CurrentValues(self).lower(expression).value
+        if len(numbers := self.evaluate_all(expression)) != 1:
+            raise fault(f"one number is needed here, not {len(numbers)}", "Pick one, as in x(1).", expression.location)
+        return float(numbers[0])
 
     @property
     def step(self) -> Step:
@@ -124,6 +179,13 @@ class Session:
         if show:
             self.reporter.table(name, table)
 
+    def add_file(self, name: str, content: str) -> None:
+        """In the step's part of the results folder."""
+        if self.folder:
+            self.step.figures.append(f"{step_folder(len(self.results.steps), self.step)}/{name}")
+            self.folder.store(self.step.figures[-1], content)
+            self.note(f"Wrote {self.step.figures[-1]} in the results folder.")
+
     def add_values(self, **values: float) -> None:
         self.step.values.update(values)
         self.reporter.values(values)
@@ -132,58 +194,3 @@ class Session:
         """Put what has been computed on disk. A long command calls this after each stage."""
         if self.folder:
             self.folder.save(self.results)
-
-
-@dataclass
-class Skipped:
-    """The MATLAB that was not run."""
-
-    places: list[Location] = field(default_factory=list)
-    # Both hold the reason why a statement was skipped, and its place.
-    unknown_names: dict[str, tuple[str, Location]] = field(default_factory=dict)  # that it might have assigned
-    obstacle: tuple[str, Location] | None = None  # the first that would have changed the model or its options
-
-    def needed(self, name: str | None, by: Location) -> Problem:
-        """The fault of depending on a skipped statement: through a name, or else through the obstacle."""
-        found = self.unknown_names[name] if name else self.obstacle
-        assert found
-        cause = f"line {by.line} depends on this MATLAB statement, which cannot be run: {found[0]}"
-        remedy = "Rewrite it as plain assignments or command options; use @#if and @#for for choices and loops."
-        return Problem(cause, remedy, found[1], stops_only_there=True)
-
-
-class _CurrentValues(Scope):
-    """Outside the model block a name is a number: a declared name's last value, or a MATLAB constant."""
-
-    remedy = "Declare it with parameters, or assign it on an earlier line."
-
-    def __init__(self, session: Session) -> None:
-        super().__init__(Graph())
-        self._session = session
-
-    def known_names(self) -> Iterable[str]:
-        return [*self._session.model.symbols, *self._session.workspace.variables]
-
-    def name(self, name: tree.Name) -> Node | None:
-        if name.text in self._session.model.symbols:
-            return self.graph.number(self._session.calibration.value_of(name.text))
-        return self._from_matlab(name.text, [], name.location)
-
-    def call(self, call: tree.Call, arguments: list[Node]) -> Node | None:
-        if call.name.lower() in BUILTINS or call.name in self._session.model.symbols:
-            return None
-        return self._from_matlab(call.name, [argument.value for argument in arguments], call.location)
-
-    def _from_matlab(self, name: str, arguments: list[float], location: Location) -> Node | None:
-        root = name.partition(".")[0]
-        if root in ("M_", "oo_", "options_"):
-            raise unsupported(f"reading {name}", location, "Use the parameter's or the variable's own name.")
-        if root not in self._session.workspace.variables and root in self._session.skipped.unknown_names:
-            raise ModelError(self._session.skipped.needed(root, location))
-        try:
-            value = self._session.workspace.number(name, arguments)
-        except functions.Unrunnable as reason:
-            raise fault(
-                f"cannot evaluate {name}: {reason}", "A Dynare expression holds single numbers.", location
-            ) from None
-        return None if value is None else self.graph.number(value)

@@ -7,7 +7,7 @@ from dsgelang.commands.options import Option, choice, flag, row_or_date, text
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.errors import ModelError, fault, suggestion
 from dsgelang.filters.volatility import Combinations
-from dsgelang.model.build import require_kind
+from dsgelang.model.model import require_kind
 from dsgelang.syntax import tree
 
 _RESERVED_LABELS = ("initial_values", "initial_mean", "interaction", "steady_state", "total")

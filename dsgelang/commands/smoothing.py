@@ -8,6 +8,7 @@ import pandas as pd
 from dsgelang.analysis.history import expected_path
 from dsgelang.commands import plc, solving
 from dsgelang.commands.calibration import Target
+from dsgelang.commands.data_sources import named_series
 from dsgelang.commands.likelihood import (
     LIKELIHOOD_OPTIONS,
     Fit,
@@ -130,6 +131,11 @@ def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSp
     session.add_table("data", table(fit.problem.observations.data, {}, model.observables, index))
     for name, (values, columns, _) in estimated_paths(session, call, space, smoothed).items():
         session.add_table(name, table(values, {}, columns, index))
+    levels = in_levels(space, smoothed.smoothed.variables)[:, : len(model.variables)]
+    levels = np.where(fit.problem.observations.logged[: len(model.variables)], np.exp(levels.clip(max=700)), levels)
+    session.smoothed = pd.DataFrame(
+        np.hstack([levels, smoothed.smoothed.shocks]), columns=model.variables + model.shocks
+    )
     if space.error_covariance.any():
         session.add_table("smoothed_measurement_errors", table(smoothed.smoothed.errors, {}, model.observables, index))
     if space.large_shocks and smoothed.large_shocks:
@@ -197,7 +203,7 @@ def _calib_smoother(session: Session, call: Call) -> None:
 
 def _data(session: Session, call: Call) -> None:
     """Its other options are the likelihood's own, and so stay in force by themselves."""
-    session.remembered["datafile"] = call["file"]
+    session.remembered["datafile"] = named_series(session, call) if call["series"] else call["file"]
 
 
 _DATA_OPTIONS = (
@@ -207,7 +213,7 @@ _DATA_OPTIONS = (
         for option in LIKELIHOOD_OPTIONS
         if option.name in ("first_obs", "last_obs", "nobs", "xls_sheet", "xls_range")
     ),
-    *treated(Treatment.REFUSED, "series"),
+    Option("series", text, lasting=False),
 )
 EXPLAINING_OPTIONS = (
     *LIKELIHOOD_OPTIONS,

@@ -5,15 +5,18 @@ import numpy as np
 from dsgelang.commands import diagnoses
 from dsgelang.commands.options import Option, Treatment, flag, integer, number, treated
 from dsgelang.commands.session import Session
-from dsgelang.errors import fault, unsupported
+from dsgelang.errors import fault
 from dsgelang.model.expressions import EXOGENOUS, VARIABLE, leaves, ordered_nodes
+from dsgelang.model.trends import unbalanced
 from dsgelang.numerics.matrices import Array, is_covariance
 from dsgelang.numerics.status import Status
-from dsgelang.solvers.first_order import FirstOrder, solve_first_order
+from dsgelang.solvers.first_order import FirstOrder
+from dsgelang.solvers.perturbation import linear_solution
 from dsgelang.solvers.rule import DecisionRule
 from dsgelang.solvers.second_order import solve_second_order
-from dsgelang.solvers.steady_state import DEFAULT_TOLERANCE, SteadyStateSettings, solve_steady_state
+from dsgelang.solvers.steady_state import DEFAULT_TOLERANCE, SteadyStateSettings, apply_block, solve_steady_state
 from dsgelang.solvers.system import Point
+from dsgelang.solvers.third_order import solve_third_order
 
 STEADY_STATE_OPTIONS = (
     Option("maxit", integer(1), 50),
@@ -40,34 +43,38 @@ def steady_state_settings(session: Session) -> SteadyStateSettings:
     )
 
 
-def refuse_steady_state_file(session: Session) -> None:
-    file = session.results.model_file
-    if (path := file.with_name(f"{file.stem}_steadystate.m")).is_file():
-        raise unsupported(
-            f"steady-state files such as {path.name}", remedy="Move its formulas into a steady_state_model block."
-        )
-
-
 def require_calibrated(session: Session) -> None:
     """Every parameter of the equations is assigned, estimated or set by steady_state_model."""
-    refuse_steady_state_file(session)
     model, point = session.model, session.calibration.point()
+    if session.steady_state_file:  # it may set any
+        return
     block = model.steady_state_block.values if model.steady_state_block else {}
     for name in [*block, *(target[1] for target in session.calibration.estimated)]:
         if model.kind_of(name) == "parameters":
             point.parameters[model.positions[name]] = 0
     expressions = [*block.values(), *(equation.residual for equation in model.equations)]
-    diagnoses.require_values(model, point, expressions, session.workspace.variables)
+    diagnoses.require_values(model, point, expressions, session.constants)
+
+
+def given_steady_state(session: Session, point: Point) -> Point:
+    """With the values that steady_state_model or the steady-state file gives, unchecked."""
+    found = apply_block(session.system(), point)
+    if session.interpreted_block:
+        session.interpreted_block.raise_failure(point)
+    return found
 
 
 def steady_state(session: Session, guess: Point | None = None) -> Point:
     """The parameters that steady_state_model sets stay set."""
-    refuse_steady_state_file(session)
-    settings = steady_state_settings(session)
-    result = solve_steady_state(session.system(), guess or session.calibration.point(), settings)
+    model, settings, guess = session.model, steady_state_settings(session), guess or session.calibration.point()
+    result = solve_steady_state(session.system(), guess, settings)
     if result.status:
-        raise diagnoses.no_steady_state(session.model, result, settings.tolerance, session.workspace.variables)
-    session.calibration.keep(session.model.parameters, result.point.parameters)
+        given_steady_state(session, guess)
+        raise diagnoses.no_steady_state(model, result, settings.tolerance, session.constants, session.steady_state_file)
+    session.calibration.keep(model.parameters, result.point.parameters)
+    for equation in unbalanced(model, result.point.parameters.tolist()):
+        remedy = "Correct it, or the deflators of its variables."
+        raise fault(f"the trends do not cancel in {equation.label}", remedy, equation.location)
     return result.point
 
 
@@ -91,16 +98,16 @@ def warn_of_ignored_constraints(session: Session) -> None:
 def first_order(session: Session, point: Point, criterion: float) -> FirstOrder:
     """Its status is OK or a failure of the Blanchard-Kahn kind."""
     model, system = session.model, session.system()
-    if model.declared_linear and not system.is_linear and not model.constraints:
+    if model.declared_linear and not system.is_linear and not (model.constraints or model.planner):
         remedy = "It is approximated around its steady state. Remove 'linear', or correct the equations."
         session.warn("the model is declared linear, but is not", remedy, model.location)
     _warn_of_kinks(
         session, ("abs", "sign"), "The solution ignores the kink. As a constraint, write it with max or min."
     )
-    result = solve_first_order(system, point, criterion)
+    result = linear_solution(system, point, criterion)
     if result.status == Status.NOT_FINITE:
         rows = system.jacobian_index[~np.isfinite(system.dynamic_jacobian(*point.at_rest())), 0]
-        raise diagnoses.no_derivative(session.model, point, rows, session.workspace.variables)
+        raise diagnoses.no_derivative(session.model, point, rows, session.constants)
     return result
 
 
@@ -115,10 +122,14 @@ def decision_rule(
     if order == 1:
         return result.rule
     system = session.system(order)
+    if system.has_discretion:
+        raise fault("policy under discretion is solved to first order only", "Use order=1.")
     status, rule = solve_second_order(system, point, result.rule, covariance_of(session, session.model.shocks))
+    if order == 3 and not status:
+        status, rule = solve_third_order(system, point, rule, covariance_of(session, session.model.shocks))
     if status:
         rows = system.hessian_index[~np.isfinite(system.dynamic_hessian(*point.at_rest())), 0]
-        raise diagnoses.no_derivative(session.model, point, rows, session.workspace.variables)
+        raise diagnoses.no_derivative(session.model, point, rows, session.constants)
     return rule
 
 

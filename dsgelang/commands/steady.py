@@ -1,17 +1,66 @@
 """steady, resid and check."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from dsgelang.commands import diagnoses, solving
-from dsgelang.commands.options import Option, Treatment, flag, names, treated
+from dsgelang.commands.options import Option, Treatment, flag, integer, names, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.tables import column
+from dsgelang.errors import ModelError, fault
+from dsgelang.model.model import require_kind
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
-from dsgelang.solvers.steady_state import apply_block
+from dsgelang.syntax import tree
+
+_SHORTEST_STRIDE = 1e-4
+
+
+def _homotopy_setup(session: Session, call: Call) -> None:
+    calibration, earlier = session.calibration, session.calibration.before_endval or {}
+    changing = session.model.exogenous if call["from_initval_to_endval"] else ()
+    calibration.homotopy = {name: (earlier.get(name, 0.0), calibration.value_of(name)) for name in changing}
+    for entry in call.statement.entries:
+        assert isinstance(entry, tree.Clause)
+        name, *ends = entry.values
+        if not isinstance(name, tree.Name) or len(ends) not in (1, 2):
+            raise fault("this line has the wrong form", "Write 'name, first, last;' or 'name, last;'.", entry.location)
+        require_kind(session.model.symbols, name.text, ["parameters", "varexo", "varexo_det"], entry.location)
+        *first, last = map(session.evaluate, ends)
+        calibration.homotopy[name.text] = first[0] if first else None, last
+
+
+def _by_homotopy(session: Session, call: Call) -> None:
+    """Leaves the last values in force, with their steady state as the guess. A step that fails is halved."""
+    calibration, moved = session.calibration, list(session.calibration.homotopy)
+    if not moved:
+        raise fault("homotopy_mode needs values to move between", "Put a homotopy_setup block above this command.")
+    first = np.array([calibration.value_of(name) if a is None else a for name, (a, _) in calibration.homotopy.items()])
+    last = np.array([b for _, b in calibration.homotopy.values()])
+    reached, share, stride = None, 0.0, 1 / call["homotopy_steps"]
+    while reached != 1:
+        calibration.keep(moved, last if share == 1 else first + share * (last - first))
+        try:
+            calibration.keep(session.model.variables, solving.steady_state(session).variables)
+            reached, stride = share, min(2 * stride, 1 / call["homotopy_steps"])
+        except ModelError as error:
+            if reached is None or stride < _SHORTEST_STRIDE:
+                where = "at its start" if reached is None else f"after {reached:.1%} of the way"
+                if reached is not None and call["homotopy_force_continue"]:
+                    calibration.keep(moved, first + reached * (last - first))
+                    session.warn(f"the homotopy stops {where}", "The values there are in force from here on.")
+                    return
+                raise ModelError(
+                    *(replace(p, cause=f"the homotopy fails {where}: {p.cause}") for p in error.problems)
+                ) from None
+            stride /= 2
+        share = min(1.0, reached + stride)
 
 
 def _steady(session: Session, call: Call) -> None:
+    if call["homotopy_mode"]:
+        _by_homotopy(session, call)
     model, point = session.model, solving.steady_state(session)
     session.calibration.keep(model.variables, point.variables)
     values = point.variables[: len(model.variables)]
@@ -20,9 +69,8 @@ def _steady(session: Session, call: Call) -> None:
 
 
 def _resid(session: Session, call: Call) -> None:
-    solving.refuse_steady_state_file(session)
     system, equations = session.system(), session.model.static_equations
-    point = apply_block(system, session.calibration.point())
+    point = solving.given_steady_state(session, session.calibration.point())
     session.calibration.keep(session.model.parameters, point.parameters)
     columns = {
         "line": [equation.location.line for equation in equations],
@@ -59,12 +107,13 @@ GRAPH_OPTIONS = (Option("graph_format", names, ()), *treated(Treatment.COSMETIC,
 _STEADY_OPTIONS = (
     *solving.STEADY_STATE_OPTIONS,
     *PRINT_OPTIONS,
-    *treated(
-        Treatment.COSMETIC,
-        "solve_algo tolx markowitz fsolve_options homotopy_mode homotopy_steps homotopy_force_continue",
-    ),
+    Option("homotopy_mode", integer(0, 3), 0),
+    Option("homotopy_steps", integer(1, 10_000), 10),
+    Option("homotopy_force_continue", flag, False),
+    *treated(Treatment.COSMETIC, "solve_algo tolx markowitz fsolve_options"),
 )
 COMMANDS = (
+    CommandSpec("homotopy_setup", _homotopy_setup, (Option("from_initval_to_endval", flag, False, lasting=False),)),
     CommandSpec("steady", _steady, _STEADY_OPTIONS, computes=True),
     CommandSpec(
         "resid",

@@ -1,16 +1,29 @@
 """stoch_simul: the decision rule, and the responses, moments and simulations that follow from it."""
 
+from dsgelang.analysis.cycles import BandPass, OneSidedHodrickPrescott
 from dsgelang.commands import solving
 from dsgelang.commands.constrained_implications import report_constrained
 from dsgelang.commands.constrained_paths import SOLUTION_OPTIONS, check_solution
-from dsgelang.commands.implications import Implications
-from dsgelang.commands.options import Option, Treatment, flag, horizons, integer, names, number, treated
+from dsgelang.commands.implications import Implications, cycle_filter_of
+from dsgelang.commands.options import Option, Treatment, Words, flag, horizons, integer, names, number, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.steady import GRAPH_OPTIONS, PRINT_OPTIONS
 from dsgelang.commands.tables import table
 from dsgelang.errors import fault, unsupported
-from dsgelang.model.build import require_kind
+from dsgelang.model.model import require_kind
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
+
+_MOST_COEFFICIENTS = 100_000_000
+
+
+def _band(words: Words) -> tuple[float, ...]:
+    if words is None or len(words) == 1:
+        return (6.0, 32.0) if flag(words) else ()
+    periods = tuple(number(2)([word]) for word in words)
+    if len(periods) > 2 or periods[0] >= periods[1]:
+        raise ValueError("the shortest and the longest period, such as [6 32]")
+    return periods
+
 
 RESPONSE_OPTIONS = (
     Option("irf", integer(0, 10_000), 40),
@@ -24,7 +37,7 @@ RESPONSE_OPTIONS = (
         "graph tex irf_plot_threshold contemporaneous_correlation dr_display_tol",
     ),
 )
-_OPTIONS = (
+OPTIONS = (
     Option("order", integer(1, 10), 2),
     Option("loglinear", flag, False),
     Option("pruning", flag, False),
@@ -32,6 +45,8 @@ _OPTIONS = (
     Option("drop", integer(0, 10**7), 100),
     Option("replic", integer(1, 10**5), 50),
     Option("hp_filter", number(0), 0.0),
+    Option("one_sided_hp_filter", number(0), 0.0),
+    Option("bandpass_filter", _band, ()),
     Option("filtered_theoretical_moments_grid", integer(4, 2**20), 512),
     Option("hp_ngrid", integer(4, 2**20)),
     *(Option(name, flag, False) for name in ("nofunctions", "nomoments", "nocorr", "nodecomposition")),
@@ -41,7 +56,7 @@ _OPTIONS = (
     *solving.SOLVER_OPTIONS,
     *treated(Treatment.COSMETIC, "nomodelsummary"),
     *treated(Treatment.NOT_PRODUCED, "simul_replic spectral_density"),
-    *treated(Treatment.REFUSED, "one_sided_hp_filter bandpass_filter partial_information irf_in_percent"),
+    *treated(Treatment.REFUSED, "partial_information irf_in_percent"),
 )
 
 
@@ -50,26 +65,35 @@ def check_response_options(session: Session, call: Call) -> None:
         require_kind(session.model.symbols, name, ["varexo"], call.statement.location)
 
 
-def _check(session: Session, call: Call) -> None:
+def check_simulation(session: Session, call: Call) -> None:
     check_response_options(session, call)
     check_solution(session, call, solution := call["solution"] or "perturbation")
     for option in ("relative_irf", "conditional_variance_decomposition") if solution != "perturbation" else ():
         if call[option]:
             raise fault(f"{option} needs a linear solution", "Remove it, or use solution=perturbation.")
-    if call["periods"] and call["periods"] < call["drop"] + 3:
+    if isinstance(cycle_filter := cycle_filter_of(call)[0], OneSidedHodrickPrescott) and not call["periods"]:
+        raise fault("one_sided_hp_filter needs simulated moments", "Add the option periods=10000.")
+    if call["periods"] and call["periods"] < call["drop"] + 3 + 2 * BandPass.reach * isinstance(cycle_filter, BandPass):
         raise fault(
             f"periods={call['periods']} leaves too little after drop={call['drop']}", "Raise periods, or lower drop."
         )
 
 
-def _stoch_simul(session: Session, call: Call) -> None:
+def stoch_simul(session: Session, call: Call) -> None:
     model = session.model
     if call["solution"] in ("plc", "occbin"):
         report_constrained(session, call)
         return
-    order = 1 if session.system(min(call["order"], 2)).is_linear else call["order"]
-    if order > 2:
-        raise unsupported(f"order={order}", remedy="Use order=1 or order=2.")
+    system = session.system(min(call["order"], 3))
+    order = 1 if system.is_linear or system.has_discretion else call["order"]
+    if order > 3:
+        raise unsupported(f"order={order}", remedy="Use order=3 or lower.")
+    if (coefficients := system.size * (len(system.states) + system.shocks) ** order) > _MOST_COEFFICIENTS:
+        cause = (
+            f"at order {order} the rule would have {coefficients:,} coefficients, "
+            f"over the limit of {_MOST_COEFFICIENTS:,}"
+        )
+        raise fault(cause, "Lower the order.")
     if order > 1 and call["loglinear"]:
         raise fault("loglinear needs a first-order solution", "Add order=1.")
     point = solving.steady_state(session)
@@ -80,6 +104,7 @@ def _stoch_simul(session: Session, call: Call) -> None:
     session.note(f"Solved to order {order}{', in logs' if call['loglinear'] else ''}: {sizes}.")
     session.add_table("shock_covariance", table(covariance, {"shock": model.shocks}, model.shocks))
     analysis = Implications(session, call, rule.in_logs(logged), covariance, logged, point)
+    session.rule = analysis.rule
     analysis.decision_rule()
     analysis.moments()
     if call["conditional_variance_decomposition"]:
@@ -87,4 +112,4 @@ def _stoch_simul(session: Session, call: Call) -> None:
     analysis.responses()
 
 
-COMMANDS = (CommandSpec("stoch_simul", _stoch_simul, _OPTIONS, computes=True, check=_check),)
+COMMANDS = (CommandSpec("stoch_simul", stoch_simul, OPTIONS, computes=True, check=check_simulation),)

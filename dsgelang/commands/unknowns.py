@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dsgelang.commands.calibration import Estimated, label_of
+from dsgelang.commands.calibration import Estimated, Target, label_of
 from dsgelang.commands.session import Call, Session
 from dsgelang.data.files import find_file
 from dsgelang.data.mode_files import SavedMode, positions_in, read_mode_file
 from dsgelang.errors import Problems, fault
 from dsgelang.inference.prior_table import PriorTable, log_prior, prior_table
+from dsgelang.model.model import Model
 from dsgelang.numerics.matrices import Array
 
 _NATURAL_BOUNDS = {"parameter": (-np.inf, np.inf), "stderr": (0.0, np.inf), "corr": (-1.0, 1.0)}
@@ -73,7 +74,7 @@ def _saved_mode(session: Session, name: str) -> SavedMode:
     own = name.removesuffix(".mat").endswith(f"{session.results.model_file.stem}_mode")
     if own and session.fit and session.fit.mode:
         return session.fit.mode
-    return read_mode_file(find_file(session.workspace.folder, name, (".mat",)))
+    return read_mode_file(find_file(session.source_folder, name, (".mat",)))
 
 
 def _check_start(unknowns: Unknowns, source: str) -> None:
@@ -91,6 +92,12 @@ def _check_start(unknowns: Unknowns, source: str) -> None:
     problems.raise_if_any()
 
 
+def dynare_order(model: Model, targets: Sequence[Target]) -> Array:
+    """The positions of the targets as a mode file lists them."""
+    groups = [(("stderr", "corr", "parameter").index(kind), model.kind_of(name) == "var") for kind, name, *_ in targets]
+    return np.array(sorted(range(len(targets)), key=groups.__getitem__), dtype=int)
+
+
 def read_unknowns(session: Session, call: Call, dry: bool = False) -> Unknowns:
     """A dry reading opens no mode file, since an earlier command may yet make it."""
     entries = list(session.calibration.estimated.values())
@@ -101,11 +108,7 @@ def read_unknowns(session: Session, call: Call, dry: bool = False) -> Unknowns:
     lower, upper = np.fmax(natural[0], [e.lower for e in entries]), np.fmin(natural[1], [e.upper for e in entries])
     prior = prior_table([entry.prior for entry in entries], lower, upper, call["prior_trunc"])
     start = np.array([_default_start(session, *each) for each in zip(entries, prior.lower, prior.upper, strict=True)])
-
-    def group(entry: Estimated) -> tuple[int, bool]:
-        return ("stderr", "corr", "parameter").index(entry.target[0]), session.model.kind_of(entry.target[1]) == "var"
-
-    order = np.array(sorted(range(len(entries)), key=lambda k: group(entries[k])), dtype=int)
+    order = dynare_order(session.model, [entry.target for entry in entries])
     hessian = None
     if from_file := bool(call.options.get("mode_file") and not dry):
         saved = _saved_mode(session, call["mode_file"])

@@ -1,12 +1,12 @@
 """Statements that set values: parameter assignments, initval, endval, histval and shocks."""
 
 from dsgelang.commands.calibration import Planned
-from dsgelang.commands.native import set_parameter
 from dsgelang.commands.options import Option, Treatment, flag, treated
 from dsgelang.commands.planned_shocks import read_planned
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.errors import Problems, fault
-from dsgelang.model.build import assignments, require_kind
+from dsgelang.model.build import assignments
+from dsgelang.model.model import require_kind
 from dsgelang.syntax import tree
 
 _VALUED = ["var", "varexo", "varexo_det"]
@@ -17,7 +17,8 @@ def assign(session: Session, statement: tree.Assignment) -> None:
     if model.kind_of(statement.name) != "parameters":
         remedy = "Only a parameter is assigned outside a block; give a variable its value in initval."
         raise fault(f"'{statement.name}' is declared by {model.kind_of(statement.name)}", remedy, statement.location)
-    set_parameter(session, statement.name, session.evaluate(statement.value))
+    session.calibration.values[statement.name] = value = session.evaluate(statement.value)
+    session.workspace.base.set(statement.name, value)  # MATLAB statements see it too
     used = {name for name in tree.names_in(statement.value) if model.kind_of(name) == "parameters"}
     sources[statement.name] = used.union(*(sources.get(name, ()) for name in used)) - {statement.name}
 
@@ -29,6 +30,8 @@ def _set_values(session: Session, call: Call) -> None:
         session.calibration.before_endval = dict(session.calibration.values)
     elif call.statement.name == "histval":
         session.calibration.history = {}
+    else:
+        session.calibration.given_paths = None
     for entry in entries:
         with problems.gathering():
             require_kind(session.model.symbols, entry.name, _VALUED, entry.location)

@@ -12,7 +12,7 @@ _LABELLED = [
     ("Q", re.compile(rf"{_YEAR}\s*[-:./_ ]?\s*Q0?(?P<part>[1-4])", re.IGNORECASE)),
     ("Q", re.compile(rf"Q(?P<part>[1-4])\s*[-:./_ ]?\s*{_YEAR}", re.IGNORECASE)),
     ("M", re.compile(rf"{_YEAR}\s*[-:./_ ]?\s*M(?P<part>0?[1-9]|1[0-2])", re.IGNORECASE)),
-    ("Y", re.compile(rf"{_YEAR}[YA]", re.IGNORECASE)),
+    ("Y", re.compile(r"(?P<year>\d{1,4})[YA]", re.IGNORECASE)),
 ]
 _CLOCK = r"(?:[ T]\d\d?:\d\d(?::\d\d)?)?"
 _YEAR_FIRST = re.compile(rf"{_YEAR}[-/.:](\d\d?)(?:[-/.](\d\d?){_CLOCK})?")

@@ -1,7 +1,9 @@
 """Reads the observed series from any kind of data file."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -11,10 +13,13 @@ from dsgelang.data.dates import as_text, parse_period
 from dsgelang.data.tables import missing_series, series_in
 from dsgelang.errors import ModelError, Problem, fault, suggestion
 from dsgelang.matlab.files import read_mat
-from dsgelang.matlab.functions import Unrunnable, Value
-from dsgelang.matlab.workspace import Workspace
+from dsgelang.matlab.frames import GLOBAL
+from dsgelang.matlab.interpreter import Interpreter, Jump
+from dsgelang.matlab.values import Cell, Unknown, Unrunnable, Value
 
 _WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".xlsb", ".ods")
+_HEADER_ROWS = 20
+_DATE_HEADER = re.compile(r"(?i)(observation_)?(date|time|period|quarter|year)")
 DATA_SUFFIXES = (".m", ".mat", ".csv", *_WORKBOOKS, ".tsv", ".txt")
 
 
@@ -34,22 +39,36 @@ def find_file(folder: Path, name: str, suffixes: Sequence[str]) -> Path:
 
 def read_matlab_file(path: Path) -> dict[str, Value]:
     """The variables that a .mat file holds, or that a .m file leaves."""
-    if path.suffix.lower() == ".m":
-        workspace = Workspace(path.parent)
-        workspace.run_script(path)
-        return workspace.variables
+    interpreter = Interpreter(path.parent)
     try:
-        return read_mat(path)
+        if path.suffix.lower() != ".m":
+            return read_mat(path)
+        for item in interpreter.library.read(path).items:
+            interpreter.run(item)
+    except Jump:
+        pass
     except Unrunnable as reason:
-        raise fault(str(reason), "Check that it is the right file.") from None
+        raise fault(str(reason), "Check that it is the right file.", reason.origin and reason.origin.location) from None
+    return {name: value for name, value in interpreter.base.variables.items() if value is not GLOBAL}
 
 
-def _series_among(variables: Mapping[str, Value], wanted: Sequence[str], file: str) -> pd.DataFrame:
+def series_among(variables: Mapping[str, Value], wanted: Sequence[str] | None, file: str) -> pd.DataFrame:
+    """If none are `wanted` by name, all of the commonest length."""
     table, names = variables.get("DATA__"), variables.get("NAMES__")  # as Dynare's dseries saves them
-    if isinstance(table, np.ndarray) and isinstance(names, list):
-        variables = {**variables, **{str(name): column[:, None] for name, column in zip(names, table.T, strict=False)}}
-    vectors = {n: v.ravel() for n, v in variables.items() if isinstance(v, np.ndarray) and min(v.shape) == 1}
+    if isinstance(table, np.ndarray) and isinstance(names, Cell):
+        variables = {**variables, **{name: each[:, None] for name, each in zip(names.listed(), table.T, strict=False)}}
+    numbers = {n: np.atleast_2d(v) for n, v in variables.items() if isinstance(v, np.ndarray | float) and n != "FREQ__"}
+    vectors = {n: v.ravel() for n, v in numbers.items() if v.size == max(v.shape) and v.dtype.kind in "fb"}
+    if wanted is None:
+        wanted = [name for name, each in vectors.items() if len(each) == mode(map(len, vectors.values()))]
     if missing := [name for name in wanted if name not in vectors]:
+        for cause in (each for each in [variables.get(missing[0]), *variables.values()] if isinstance(each, Unknown)):
+            remedy = "Rewrite it, or save the data as a .mat or CSV file."
+            raise fault(
+                f"{missing[0]} may need this MATLAB statement, which cannot be run: {cause.reason}",
+                remedy,
+                cause.location,
+            )
         raise missing_series(file, missing, list(vectors))
     if len({len(vectors[name]) for name in wanted}) > 1:
         lengths = ", ".join(f"{name} has {len(vectors[name])}" for name in wanted)
@@ -66,9 +85,23 @@ def read_series(
     """One column for each wanted name, oldest row first, indexed by period if the file has dates."""
     suffix = path.suffix.lower()
     if suffix in (".m", ".mat"):
-        return _series_among(read_matlab_file(path), wanted, str(path))
+        return series_among(read_matlab_file(path), wanted, str(path))
     grid = read_workbook(path, sheet, cell_range) if suffix in _WORKBOOKS else read_delimited(path, list(wanted))
     return series_in(grid, wanted)
+
+
+def read_all_series(path: Path, likely: Sequence[str] = ()) -> pd.DataFrame:
+    """Those of a table that have one of the `likely` names, or else every column with a name."""
+    if path.suffix.lower() in (".m", ".mat"):
+        return series_among(read_matlab_file(path), None, str(path))
+    grid = read_workbook(path, None, None) if path.suffix.lower() in _WORKBOOKS else read_delimited(path, list(likely))
+    cells = [cell.strip() for row in grid.rows[:_HEADER_ROWS] for cell in row]
+    named = (
+        [cell for k, cell in enumerate(cells[: len(grid.rows[0])]) if cell and (k or not _DATE_HEADER.match(cell))]
+        if cells
+        else []
+    )
+    return series_in(grid, [name for name in likely if name in cells] or named)
 
 
 def series_from_frame(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:

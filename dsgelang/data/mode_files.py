@@ -8,6 +8,7 @@ import numpy as np
 
 from dsgelang.data.files import read_matlab_file
 from dsgelang.errors import fault
+from dsgelang.matlab.values import Cell, texts
 from dsgelang.numerics.matrices import Array
 
 MODE_FILE_FORMAT = 1
@@ -30,11 +31,15 @@ def _plain_name(name: str) -> str:
 
 def read_mode_file(path: Path) -> SavedMode:
     contents = read_matlab_file(path)
-    if not isinstance(contents.get("xparam1"), np.ndarray):
+    if not isinstance(contents.get("xparam1"), np.ndarray | float):
         raise fault(f"{path.name} is not a mode file: it has no xparam1", "Name the _mode.mat file of an estimation.")
-    values, hessian, names = contents["xparam1"].ravel(), contents.get("hh"), contents.get("parameter_names", [])
-    names = [names] if isinstance(names, str) else names
-    has_hessian = isinstance(hessian, np.ndarray) and hessian.shape == (len(values),) * 2
+    values, hessian, names = (
+        np.ravel(contents["xparam1"]),
+        np.atleast_2d(contents.get("hh", [])),
+        contents.get("parameter_names"),
+    )
+    names = texts(names) if isinstance(names, str | Cell) else []
+    has_hessian = hessian.dtype == float and hessian.shape == (len(values),) * 2
     return SavedMode(
         tuple(map(str, names)) if len(names) == len(values) else (), values, hessian if has_hessian else None
     )

@@ -1,1 +1,1 @@
-"""A small, safe evaluator for the MATLAB in model files and data files."""
+"""A small, safe interpreter for the MATLAB in model, steady-state and data files. It only ever reads files."""

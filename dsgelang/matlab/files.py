@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dsgelang.matlab.functions import Unrunnable, Value
+from dsgelang.matlab.values import EMPTY, Cell, CharRows, Unrunnable, Value, simplified
 from dsgelang.numerics.matrices import Array
 from dsgelang.syntax.source import read_text
 
@@ -17,19 +17,28 @@ def parse_numbers(text: str) -> Array:
     rows = [row for row in rows if row]
     if len({len(row) for row in rows}) > 1:
         raise Unrunnable("the rows of this table differ in length")
-    return np.array(rows, dtype=float, ndmin=2) if rows else np.zeros((0, 0))
+    return np.array(rows, dtype=float, ndmin=2) if rows else EMPTY
 
 
 def _from_scipy(value: Value) -> Value:
+    """None for what has no counterpart here."""
     if not isinstance(value, np.ndarray):
         return None
-    if value.dtype.names:
-        return {name: _from_scipy(value[name].flat[0]) for name in value.dtype.names} if value.size == 1 else None
+    if value.dtype.names and value.size == 1:
+        fields = {name: _from_scipy(value[name].flat[0]) for name in value.dtype.names}
+        return {name: item for name, item in fields.items() if item is not None}
     if value.dtype.kind == "U":
-        return str(value.item()) if value.size == 1 else [str(row).strip() for row in value.flat]
+        return CharRows.padded([str(row) for row in value.flat])
     if value.dtype.kind == "O":
-        return [_from_scipy(item) for item in value.ravel(order="F")]
-    return value.astype(float) if value.dtype.kind in "fiub" and value.ndim == 2 else None
+        items = [_from_scipy(item) for item in value.ravel(order="F")]
+        return (
+            None
+            if any(item is None for item in items)
+            else Cell(Cell.column(items).items.reshape(value.shape, order="F"))
+        )
+    return (
+        simplified(value.astype(complex if value.dtype.kind == "c" else float)) if value.dtype.kind in "fiubc" else None
+    )
 
 
 def _read_hdf5(path: Path) -> dict[str, Value]:
@@ -37,7 +46,7 @@ def _read_hdf5(path: Path) -> dict[str, Value]:
 
     with h5py.File(path, "r") as file:
         arrays = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
-        return {name: np.atleast_2d(item[()]).T for name, item in arrays.items() if item.dtype.kind == "f"}
+        return {name: simplified(np.atleast_2d(item[()]).T) for name, item in arrays.items() if item.dtype.kind == "f"}
 
 
 def read_mat(path: Path) -> dict[str, Value]:
@@ -54,9 +63,5 @@ def read_mat(path: Path) -> dict[str, Value]:
     return {name: value for name, value in contents.items() if value is not None}
 
 
-def load(folder: Path, name: str) -> dict[str, Value] | Array:
-    path = folder / name.replace("\\", "/")
-    path = path if path.suffix else path.with_suffix(".mat")
-    if not path.is_file():
-        raise Unrunnable(f"there is no file {path}")
-    return read_mat(path) if path.suffix.lower() == ".mat" else parse_numbers(re.sub(r"%.*", "", read_text(path)))
+def read_table(path: Path) -> Value:
+    return simplified(parse_numbers(re.sub(r"%.*", "", read_text(path))))

@@ -1,17 +1,25 @@
 """Gathers the declarations and defining blocks of a file into a checked Model."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
-from dsgelang.errors import Location, Problems, fault, suggestion, unsupported
-from dsgelang.model.equations import LEAF_KINDS, EquationReader
+from dsgelang.errors import Problems, fault, unsupported
+from dsgelang.matlab.interpreter import Interpreter
+from dsgelang.model.editing import EDITING, edited_equations
+from dsgelang.model.equations import LEAF_KINDS, EquationReader, External
 from dsgelang.model.expressions import NUMBER, VARIABLE, Graph, Node, leaves
 from dsgelang.model.lowering import TableScope
-from dsgelang.model.model import INITIAL_STATE_OF, TREND_OF, Model, SteadyStateBlock, Symbol
+from dsgelang.model.model import DISCOUNT, INITIAL_STATE_OF, TREND_OF, Model, Symbol, require_kind
+from dsgelang.model.planner import POLICY_COMMANDS, add_planner
+from dsgelang.model.steady_state_block import read_block
+from dsgelang.model.tracing import traced_call
 from dsgelang.syntax import tree
 
 # Statements that define the model wherever they stand, and do nothing when a run reaches them.
 DEFINING = (
+    *EDITING,
     "model",
     "steady_state_model",
     "predetermined_variables",
@@ -19,30 +27,18 @@ DEFINING = (
     "observation_trends",
     "filter_initial_state",
     "occbin_constraints",
-)
-
-# Statements that would change the equations themselves, so that no command could run without them.
-_REWRITING = (
-    "change_type",
     "external_function",
-    "model_remove",
-    "model_replace",
-    "var_remove",
-    "ramsey_model",
-    "ramsey_policy",
-    "discretionary_policy",
-    "pac_model",
-    "var_expectation_model",
+    "planner_objective",
+    "ramsey_constraints",
 )
 
-
-def require_kind(symbols: Mapping[str, Symbol], name: str, kinds: Sequence[str], location: Location | None) -> None:
-    if name not in symbols or symbols[name].kind not in kinds:
-        candidates = [symbol.name for symbol in symbols.values() if symbol.kind in kinds]
-        cause = f"'{name}' is declared by {symbols[name].kind}" if name in symbols else f"unknown name '{name}'"
-        raise fault(
-            cause, f"{suggestion(name, candidates)}A name declared by {' or '.join(kinds)} belongs here.", location
-        )
+# Out of scope, and they change the equations themselves, so that no command could run without them.
+_REWRITING = ("pac_model", "var_expectation_model", "heterogeneity_dimension")
+_DECLARATION_OPTIONS = {
+    "var": ("log", "deflator", "log_deflator"),
+    "trend_var": ("growth_factor",),
+    "log_trend_var": ("log_growth_factor",),
+}
 
 
 def assignments(blocks: Iterable[tree.Command]) -> list[tree.Assignment]:
@@ -50,35 +46,53 @@ def assignments(blocks: Iterable[tree.Command]) -> list[tree.Assignment]:
 
 
 class _Builder:
-    def __init__(self, statements: Sequence[tree.Statement]) -> None:
+    def __init__(self, statements: Sequence[tree.Statement], folder: Path) -> None:
         self.problems = Problems()
         self.graph = Graph()
         self.symbols: dict[str, Symbol] = {}
-        self._commands = [statement for statement in statements if isinstance(statement, tree.Command)]
-        for statement in statements:
+        self.commands = [statement for statement in statements if isinstance(statement, tree.Command)]
+        self.declarations = [statement for statement in statements if isinstance(statement, tree.Declaration)]
+        self._matlab = Interpreter(folder)
+        for statement in (
+            each for each in statements if isinstance(each, tree.Native) and each.tokens[0].text == "addpath"
+        ):
+            self._matlab.run(statement)
+        for command in (command for command in self.commands if command.name in _REWRITING):
+            raise unsupported(command.name, command.location)
+        for declaration in self.declarations:
             with self.problems.gathering():
-                if isinstance(statement, tree.Declaration):
-                    self._declare(statement)
-                elif isinstance(statement, tree.Command) and statement.name in _REWRITING:
-                    raise unsupported(statement.name, statement.location)
+                self._declare(declaration)
+        for command in (command for command in self.commands if command.name in POLICY_COMMANDS):
+            self.symbols.setdefault(DISCOUNT, Symbol(DISCOUNT, "parameters", None, {}, command.location))
         self.problems.raise_if_any()
 
     def blocks(self, name: str) -> list[tree.Command]:
-        return [command for command in self._commands if command.name == name]
+        return [command for command in self.commands if command.name == name]
 
     def _declare(self, declaration: tree.Declaration) -> None:
-        if declaration.keyword in ("trend_var", "log_trend_var"):
-            raise unsupported(declaration.keyword, declaration.location, "Write the model in detrended variables.")
+        keyword, options = declaration.keyword, [option.name for option in declaration.options]
         for option in declaration.options:
-            raise unsupported(f"the option {option.name} of {declaration.keyword}", option.location)
+            if option.name not in _DECLARATION_OPTIONS.get(keyword, ()):
+                raise unsupported(f"the option {option.name} of {keyword}", option.location)
+        if keyword.endswith("trend_var") and not options:
+            remedy = f"Write {keyword}({_DECLARATION_OPTIONS[keyword][0]}=g)."
+            raise fault("this trend has no growth", remedy, declaration.location)
         for name in declaration.names:
-            symbol = Symbol(name.name, declaration.keyword, name.tex, name.attributes, name.location)
+            symbol = Symbol(name.name, keyword, name.tex, name.attributes, name.location, "log" in options)
             first = self.symbols.setdefault(name.name, symbol)
             if "." in name.name:
                 self.problems.add(f"'{name.name}' is not a valid name", "Use letters, digits and '_'.", name.location)
             elif first.kind != symbol.kind:
                 cause = f"'{name.name}' is already declared by {first.kind}, on line {first.location.line}"
                 self.problems.add(cause, "Give one of them another name.", name.location)
+
+    def external_functions(self) -> dict[str, External]:
+        options = [option for command in self.blocks("external_function") for option in command.options]
+        names = [word.text for option in options if option.name == "name" for word in option.value or ()]
+        return {name: partial(traced_call, self._matlab, name) for name in names}
+
+    def is_matlab_function(self, name: str) -> bool:
+        return self._matlab.is_built_in(name) or bool(self._matlab.library.find_file(f"{name}.m"))
 
     def listed_variables(self, command_name: str) -> tuple[str, ...]:
         words = [word for command in self.blocks(command_name) for word in command.arguments]
@@ -90,21 +104,6 @@ class _Builder:
     def scope(self, kinds: Sequence[str], remedy: str) -> TableScope:
         table = {n: self.graph.leaf(LEAF_KINDS[s.kind], n) for n, s in self.symbols.items() if s.kind in kinds}
         return TableScope(self.graph, table, remedy)
-
-    def steady_state_block(self) -> SteadyStateBlock | None:
-        blocks = self.blocks("steady_state_model")
-        scope = self.scope(["parameters", "varexo", "varexo_det"], "Assign it earlier in the block, or declare it.")
-        values, locations = {}, {}
-        for entry in assignments(blocks):
-            with self.problems.gathering():
-                try:
-                    scope.table[entry.name] = scope.lower(entry.value)
-                finally:
-                    scope.table.setdefault(entry.name, self.graph.number(1))
-                if entry.name in self.symbols and self.symbols[entry.name].kind in LEAF_KINDS:
-                    require_kind(self.symbols, entry.name, ["var", "parameters"], entry.location)
-                    values[entry.name], locations[entry.name] = scope.table[entry.name], entry.location
-        return SteadyStateBlock(values, locations, blocks[0].location) if blocks else None
 
     def observation_trends(self, observables: Sequence[str]) -> dict[str, Node]:
         scope = self.scope(["parameters"], "A trend is an expression of parameters.")
@@ -157,34 +156,54 @@ def _check_counts(model: Model, written: int) -> None:
         raise fault("the [static] and [dynamic] tags do not pair up", "Write as many of each.", model.location)
 
 
-def build_model(statements: Sequence[tree.Statement], problems: Problems) -> Model:
+def build_model(statements: Sequence[tree.Statement], folder: Path, problems: Problems) -> Model:
     """Adds faults to `problems` and goes on, unless even the declarations are unusable."""
-    builder = _Builder(statements)
-    blocks = builder.blocks("model")
-    reader = EquationReader(builder.graph, builder.symbols, set(builder.listed_variables("predetermined_variables")))
-    equation_problems = Problems()
+    builder = _Builder(statements, folder)
+    graph, symbols, blocks = builder.graph, builder.symbols, builder.blocks("model")
+    entries = edited_equations(builder.commands, symbols)
+    predetermined = set(builder.listed_variables("predetermined_variables"))
+    reader = EquationReader(graph, symbols, predetermined, builder.external_functions())
+    equation_problems, planner = Problems(), None
+    for declaration in builder.declarations:
+        with equation_problems.gathering():
+            reader.declare_growth(declaration)
+    reader.read(entries, equation_problems)
+    if not equation_problems.found:
+        with equation_problems.gathering():
+            planner = add_planner(reader, symbols, builder.commands)
     clauses = [e for block in builder.blocks("occbin_constraints") for e in block.entries if isinstance(e, tree.Clause)]
-    reader.read((entry for block in blocks for entry in block.entries), clauses, equation_problems)
+    reader.arrange(clauses, equation_problems)
+    instruments = (
+        planner.instruments if planner else tuple(symbols) if equation_problems.found and DISCOUNT in symbols else ()
+    )
+    block = read_block(
+        graph, builder.blocks("steady_state_model"), symbols, instruments, builder.is_matlab_function, builder.problems
+    )
     observables = builder.listed_variables("varobs")
     volatility = builder.volatility_terms()
     labels = {expression: f"volatility {number}" for number, expression in enumerate(volatility, 1)}
     model = Model(
         symbols=builder.symbols,
         auxiliaries=reader.timing.auxiliaries,
+        written_equations=tuple(reader.written),
         equations=tuple(reader.dynamic),
         static_equations=tuple(reader.static),
         constraints=tuple(reader.constraints),
         regime_equations=tuple(reader.in_switches),
-        steady_state_block=builder.steady_state_block(),
+        steady_state_block=block,
         observables=observables,
         likelihood_terms=builder.observation_trends(observables) | {labels[e]: node for e, node in volatility.items()},
         term_labels=labels,
-        declared_linear=any(option.name == "linear" for block in blocks for option in block.options),
+        declared_linear=any(
+            option.name == "linear" for each in blocks + builder.blocks("model_options") for option in each.options
+        ),
+        planner=planner,
+        trending_equations=tuple(reader.trending),
         location=blocks[0].location if blocks else None,
     )
     if blocks and not equation_problems.found:
         with equation_problems.gathering():
-            _check_counts(model, reader.written)
+            _check_counts(model, reader.count)
         model = replace(model, likelihood_terms={**model.likelihood_terms, **builder.filter_initial_state(model)})
     problems.found += equation_problems.found + builder.problems.found
     return model

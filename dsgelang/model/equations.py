@@ -1,35 +1,54 @@
 """Reads the model block: equations, local variables, leads and lags, and the operators on time."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from dsgelang.errors import Problems, fault
+from dsgelang.errors import Location, Problems, fault, unsupported
 from dsgelang.model import constraints
-from dsgelang.model.expressions import EXOGENOUS, PARAMETER, STEADY, VARIABLE, Graph, Node, shifted, substitute
+from dsgelang.model.expressions import (
+    EXOGENOUS,
+    PARAMETER,
+    STEADY,
+    VARIABLE,
+    Graph,
+    Node,
+    leaves,
+    shifted,
+    substitute,
+)
 from dsgelang.model.lowering import Scope, periods_in
 from dsgelang.model.model import Constraint, Equation, Symbol
 from dsgelang.model.timing import Timing
+from dsgelang.model.trends import Trend, at_current_level, without_trends
 from dsgelang.syntax import tree
 
 LEAF_KINDS = {"var": VARIABLE, "varexo": EXOGENOUS, "varexo_det": EXOGENOUS, "parameters": PARAMETER}
 
+External = Callable[[Sequence[Node], Location], Node]
+
 
 class EquationReader(Scope):
-    def __init__(self, graph: Graph, symbols: Mapping[str, Symbol], predetermined: set[str]) -> None:
+    """`read` leaves the equations as written, in `written`. `arrange` makes the static and dynamic ones of those."""
+
+    def __init__(
+        self, graph: Graph, symbols: Mapping[str, Symbol], predetermined: set[str], externals: Mapping[str, External]
+    ) -> None:
         super().__init__(graph)
         self.timing = Timing(graph)
+        self.written: list[Equation] = []
+        self.count = 0  # of the dynamic equations, with the versions of one counted once
+        self.trending: list[Equation] = []
         self.dynamic: list[Equation] = []
         self.static: list[Equation] = []
         self.constraints: list[Constraint] = []
         self.in_switches: list[Equation] = []
-        self._versions: dict[str, list[tuple[Equation, dict[str, int]]]] = {}  # of the equations that change by regime
-        self._symbols = symbols
+        self._symbols, self._externals = symbols, externals
+        self._trends: dict[str, Trend] = {}
         self._meanings = {
             name: graph.leaf(LEAF_KINDS[symbol.kind], name, -1 if name in predetermined else 0)
             for name, symbol in symbols.items()
             if symbol.kind in LEAF_KINDS
         }
-        self.written = 0
 
     def known_names(self) -> Iterable[str]:
         return self._meanings
@@ -40,10 +59,16 @@ class EquationReader(Scope):
     def call(self, call: tree.Call, arguments: list[Node]) -> Node | None:
         if call.name in self._meanings and len(arguments) == 1:
             return shifted(self._meanings[call.name], periods_in(call, arguments[0]))
+        if call.name in self._externals:
+            return self._externals[call.name](arguments, call.location)
         match call.name.lower(), arguments:
             case "steady_state", [argument]:
-                return substitute([self.timing.static(argument)], self._steady_leaf)[0]
+                return substitute([self.timing.static(self._detrended(argument))], self._steady_leaf)[0]
             case "expectation", [lead, argument]:
+                if self._detrended(argument) is not argument:
+                    raise unsupported(
+                        "a trend inside expectation", call.location, "Define a detrended variable for it."
+                    )
                 return self.timing.expectation(periods_in(call, lead), argument)
             case "diff", [argument]:
                 return argument - shifted(argument, -1)
@@ -52,9 +77,27 @@ class EquationReader(Scope):
     def _steady_leaf(self, leaf: Node) -> Node:
         return leaf if leaf.operator == PARAMETER else self.graph.leaf(STEADY, leaf.value[0])
 
-    def read(self, entries: Iterable[tree.Entry], clauses: Sequence[tree.Clause], problems: Problems) -> None:
-        """`clauses` are those of occbin_constraints."""
+    def _detrended(self, node: Node) -> Node:
+        return without_trends(at_current_level(node, self._trends), self._trends)
+
+    def lower_detrended(self, expression: tree.Expression) -> Node:
+        return self._detrended(self.lower(expression))
+
+    def declare_growth(self, declaration: tree.Declaration) -> None:
+        """A trend, or a variable that stands for its detrended self times its deflator."""
+        for option in (option for option in declaration.options if option.expression):
+            assert option.expression
+            value, is_additive = self.lower(option.expression), option.name.startswith("log_")
+            for name in (each.name for each in declaration.names if each.name in self._symbols):
+                if declaration.keyword == "var":
+                    self._meanings[name] = self.graph.apply("+" if is_additive else "*", self._meanings[name], value)
+                else:
+                    self._meanings[name] = self.graph.leaf(VARIABLE, name)
+                    self._trends[name] = Trend(self._detrended(value), is_additive)
+
+    def read(self, entries: Iterable[tree.Entry], problems: Problems) -> None:
         tags: dict[str, str] = {}
+        with_versions: set[str | None] = set()
         for entry in entries:
             with problems.gathering():
                 if isinstance(entry, tree.Assignment):
@@ -62,13 +105,13 @@ class EquationReader(Scope):
                 elif isinstance(entry, tree.Equation) and not entry.sides:
                     tags = entry.tags
                 elif isinstance(entry, tree.Equation):
-                    own_tags, tags = {**tags, **entry.tags}, {}
-                    self._read_equation(entry, own_tags, [clause.text for clause in clauses if clause.text])
-        with problems.gathering():
-            self.constraints += constraints.read_tagged(clauses, self.lower)
-        if not problems.found:
-            with problems.gathering():
-                self._add_constraints()
+                    entry, tags = replace(entry, tags={**tags, **entry.tags}), {}
+                    is_version = bool(entry.tags.keys() & {"bind", "relax"})
+                    self.count += "static" not in entry.tags and not (
+                        is_version and entry.tags.get("name") in with_versions
+                    )
+                    with_versions |= {entry.tags.get("name")} if is_version else set()
+                    self._read_equation(entry)
 
     def _define_local(self, entry: tree.Assignment) -> None:
         if entry.name in self._meanings:
@@ -81,30 +124,54 @@ class EquationReader(Scope):
         finally:
             self._meanings.setdefault(entry.name, self.graph.number(1))  # so that its uses raise no more faults
 
-    def _read_equation(self, entry: tree.Equation, tags: dict[str, str], constraint_names: Sequence[str]) -> None:
-        is_first_version = not (tags.keys() & {"bind", "relax"} and tags.get("name") in self._versions)
-        self.written += "static" not in tags and is_first_version
+    def _read_equation(self, entry: tree.Equation) -> None:
+        if "⟂" in entry.tags:
+            raise unsupported("the operator ⟂", entry.location, "Tag the equation with its bound: [mcp='i > 0'].")
         difference = tree.Operation("-", entry.sides, entry.location) if len(entry.sides) == 2 else entry.sides[0]
-        equation = Equation(self.lower(difference), self.written, tags, entry.location)
-        regime = constraints.regime_of(equation, constraint_names)
-        if "dynamic" not in tags and not any(regime.values()):
-            number = len(self.static) + 1
-            self.static.append(Equation(self.timing.static(equation.residual), number, tags, entry.location))
-        if "static" not in tags and regime:
-            self._versions.setdefault(tags["name"], []).append((equation, regime))
-        elif "static" not in tags:
-            self.dynamic += self.timing.reduce(equation)
+        equation = Equation(
+            at_current_level(self.lower(difference), self._trends), self.count, entry.tags, entry.location
+        )
+        if self._trends and any(leaf.value[0] in self._trends for leaf in leaves([equation.residual], VARIABLE)):
+            self.trending.append(equation)
+        self.written.append(replace(equation, residual=without_trends(equation.residual, self._trends)))
 
-    def _add_constraints(self) -> None:
+    def arrange(self, clauses: Sequence[tree.Clause], problems: Problems) -> None:
+        """`clauses` are those of occbin_constraints."""
+        versions: dict[str, list[tuple[Equation, dict[str, int]]]] = {}  # of the equations that change by regime
+        for name, symbol in self._symbols.items():
+            if symbol.in_logs and symbol.kind == "var":
+                self.timing.in_logs(name)
+        for equation in self.written:
+            with problems.gathering():
+                tags, regime = (
+                    equation.tags,
+                    constraints.regime_of(equation, [each.text for each in clauses if each.text]),
+                )
+                if "dynamic" not in tags and not any(regime.values()):
+                    at_rest = self.timing.static(equation.residual)
+                    self.static.append(replace(equation, residual=at_rest, number=len(self.static) + 1))
+                if "static" not in tags and regime:
+                    versions.setdefault(tags["name"], []).append((equation, regime))
+                elif "static" not in tags:
+                    self.dynamic += self.timing.reduce(equation)
+        with problems.gathering():
+            self.constraints += constraints.read_tagged(clauses, self.lower_detrended)
+        if not problems.found:
+            with problems.gathering():
+                self._add_constraints(list(versions.values()))
+
+    def _add_constraints(self, versions: Sequence[Sequence[tuple[Equation, Mapping[str, int]]]]) -> None:
         """Leaves `dynamic` as perturbation sees it: in the relax regime, with its max and min, and without mcp tags."""
-        for versions in self._versions.values():
-            self.dynamic += self.timing.reduce(constraints.merge_versions(versions))
+        for each in versions:
+            self.dynamic += self.timing.reduce(constraints.merge_versions(each))
         switched = constraints.switch_kinks(self.dynamic, self.constraints)
         for row, equation in enumerate(switched):
             is_own = row == 0 or switched[row - 1].number != equation.number  # an auxiliary one shares its tags
             if "mcp" in equation.tags and is_own:
-                switched[row] = constraints.switch_complementarity(equation, row, self.lower, self.constraints)
+                switched[row] = constraints.switch_complementarity(
+                    equation, row, self.lower_detrended, self.constraints
+                )
         self.in_switches = switched if self.constraints else []
-        if self._versions:
+        if versions:
             relaxed = constraints.with_switches([equation.residual for equation in self.dynamic], 0)
             self.dynamic = [replace(each, residual=new) for each, new in zip(self.dynamic, relaxed, strict=True)]

@@ -12,6 +12,7 @@ import numpy as np
 # Leaves other than numbers carry (name, lead), with a negative lead for a lag.
 NUMBER, VARIABLE, EXOGENOUS, PARAMETER, STEADY = "number", "variable", "exogenous", "parameter", "steady"
 SWITCH = "switch"  # of a constraint: 1 where it binds
+RESULT = "result"  # of a MATLAB function that steady_state_model calls
 
 COMPARISONS = {
     "<": operator.lt,

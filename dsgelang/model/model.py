@@ -1,16 +1,18 @@
 """The checked model: what a file declares, with at most one lead and one lag on any variable."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 
-from dsgelang.errors import Location
-from dsgelang.model.expressions import VARIABLE, Node, leaves
+from dsgelang.errors import Location, fault, suggestion
+from dsgelang.model.expressions import EXOGENOUS, VARIABLE, Node, leaves
 from dsgelang.syntax import tree
 
 TREND_OF = "trend of {}"
 INITIAL_STATE_OF = "initial state of {}"
+LOG_OF = "LOG_{}"
+DISCOUNT = "optimal_policy_discount_factor"
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,16 @@ class Symbol:
     tex: str | None
     attributes: Mapping[str, str]
     location: Location
+    in_logs: bool = False
+
+
+def require_kind(symbols: Mapping[str, Symbol], name: str, kinds: Sequence[str], location: Location | None) -> None:
+    if name not in symbols or symbols[name].kind not in kinds:
+        candidates = [symbol.name for symbol in symbols.values() if symbol.kind in kinds]
+        cause = f"'{name}' is declared by {symbols[name].kind}" if name in symbols else f"unknown name '{name}'"
+        raise fault(
+            cause, f"{suggestion(name, candidates)}A name declared by {' or '.join(kinds)} belongs here.", location
+        )
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,7 @@ class Auxiliary:
     """A variable that the compiler adds. One that copies `origin`, `lag` periods back, is shown under that name."""
 
     name: str
+    definition: Node
     steady_state: Node
     origin: str | None = None
     lag: int = 0
@@ -64,18 +77,36 @@ class Constraint:
 
 
 @dataclass(frozen=True)
+class OutsideCall:
+    function: str
+    arguments: tuple[Node, ...]
+    results: tuple[Node, ...]
+    location: Location
+
+
+@dataclass(frozen=True)
+class Planner:
+    objective: Node
+    has_discretion: bool  # or else commits
+    instruments: tuple[str, ...]
+    multipliers: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class SteadyStateBlock:
     """The last value that the block gives to each variable and parameter, from the values before it."""
 
     values: Mapping[str, Node]
     locations: Mapping[str, Location]
     location: Location
+    calls: tuple[OutsideCall, ...] = ()  # in order
 
 
 @dataclass(frozen=True)
 class Model:
     symbols: Mapping[str, Symbol]
     auxiliaries: tuple[Auxiliary, ...]
+    written_equations: tuple[Equation, ...]  # with any leads and lags, and with a planner's
     equations: tuple[Equation, ...]  # over declared and auxiliary variables
     static_equations: tuple[Equation, ...]  # over declared variables
     constraints: tuple[Constraint, ...]
@@ -85,6 +116,8 @@ class Model:
     likelihood_terms: Mapping[str, Node]  # expressions of parameters, by labels such as "trend of y"
     term_labels: Mapping[tree.Expression, str]  # of the terms that the blocks on volatility hold
     declared_linear: bool
+    planner: Planner | None
+    trending_equations: tuple[Equation, ...]  # each trend's level in the current period is still a variable
     location: Location | None
 
     def _declared(self, kind: str) -> tuple[str, ...]:
@@ -93,6 +126,16 @@ class Model:
     @cached_property
     def variables(self) -> tuple[str, ...]:
         return self._declared("var")
+
+    @cached_property
+    def own_variables(self) -> tuple[str, ...]:
+        """Without a planner's multipliers, which come last."""
+        return self.variables[: len(self.variables) - len(self.planner.multipliers if self.planner else ())]
+
+    @cached_property
+    def logarithms(self) -> Mapping[str, str]:
+        """From the auxiliary of each var(log) to its variable."""
+        return {LOG_OF.format(name): name for name in self.variables if self.symbols[name].in_logs}
 
     @cached_property
     def all_variables(self) -> tuple[str, ...]:
@@ -127,6 +170,19 @@ class Model:
     @cached_property
     def forward(self) -> tuple[str, ...]:
         return self._appearing_at(+1)
+
+    @cached_property
+    def _written_leads(self) -> list[int]:
+        held = leaves((equation.residual for equation in self.written_equations), VARIABLE, EXOGENOUS)
+        return [0, *(leaf.value[1] for leaf in held)]
+
+    @property
+    def longest_lag(self) -> int:
+        return -min(self._written_leads)
+
+    @property
+    def longest_lead(self) -> int:
+        return max(self._written_leads)
 
     def with_deterministic_as_shocks(self) -> "Model":
         """Every name keeps its position."""

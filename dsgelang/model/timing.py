@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from dsgelang.model.expressions import EXOGENOUS, STEADY, VARIABLE, Graph, Node, ordered_nodes, shifted, substitute
-from dsgelang.model.model import Auxiliary, Equation
+from dsgelang.model.model import LOG_OF, Auxiliary, Equation
 
 
 class Timing:
@@ -12,6 +12,11 @@ class Timing:
         self._auxiliaries: dict[str, Auxiliary] = {}
         self._by_definition: dict[Node, str] = {}
         self._unplaced: list[Node] = []  # residuals of auxiliary equations, still to be reduced themselves
+
+    @property
+    def unplaced(self) -> tuple[Node, ...]:
+        """The residuals that define the auxiliaries of the expectation operator, until the first `reduce`."""
+        return tuple(self._unplaced)
 
     @property
     def auxiliaries(self) -> tuple[Auxiliary, ...]:
@@ -32,10 +37,22 @@ class Timing:
         """What is expected of `node` with the information of `lead` periods from now."""
         return self._graph.leaf(VARIABLE, self._define(shifted(node, -lead), "EXPECT"), lead)
 
+    def in_logs(self, name: str) -> None:
+        """From now on the equations hold the exponential of an auxiliary in place of this variable."""
+        level, logarithm = self._graph.leaf(VARIABLE, name), LOG_OF.format(name)
+        definition = self._graph.apply("log", level)
+        self._auxiliaries[logarithm] = Auxiliary(logarithm, definition, definition)
+        self._unplaced.append(level - self._graph.apply("exp", self._graph.leaf(VARIABLE, logarithm)))
+
+    def _through_logs(self, leaf: Node) -> Node:
+        name, lead = LOG_OF.format(leaf.value[0]), leaf.value[1]
+        is_logged = leaf.operator == VARIABLE and name in self._auxiliaries
+        return self._graph.apply("exp", self._graph.leaf(VARIABLE, name, lead)) if is_logged else leaf
+
     def reduce(self, equation: Equation) -> list[Equation]:
         """The equation in standard timing, then the auxiliary equations that it is the first to need."""
         reduced = []
-        pending = [equation.residual]
+        pending = substitute([equation.residual], self._through_logs)
         while pending:
             residual = substitute([pending.pop(0)], self._without_exogenous_timing)[0]
             residual = substitute([self._without_long_leads(residual)], self._without_long_lag)[0]
@@ -47,7 +64,7 @@ class Timing:
     def _define(self, definition: Node, purpose: str, origin: str | None = None, lag: int = 0) -> str:
         if definition not in self._by_definition:
             name = f"AUX.{purpose}_{len(self._auxiliaries) + 1}"  # no declared name holds a dot
-            self._auxiliaries[name] = Auxiliary(name, self.static(definition), origin, lag)
+            self._auxiliaries[name] = Auxiliary(name, definition, self.static(definition), origin, lag)
             self._by_definition[definition] = name
             self._unplaced.append(self._graph.leaf(VARIABLE, name) - definition)
         return self._by_definition[definition]

@@ -1,5 +1,7 @@
 """Matrix equations and factorisations in plain NumPy, for work that is done once."""
 
+from functools import reduce
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -24,13 +26,26 @@ def solve_lyapunov(transition: Array, noise: Array) -> Array:
     return solution
 
 
+def along_each_axis(tensors: Array, matrix: Array) -> Array:
+    """R' X R for each X of a stack, and the like for X with one axis, or three."""
+    for _ in range(tensors.ndim - 1):
+        tensors = np.tensordot(tensors, matrix, axes=(1, 0))
+    return tensors
+
+
+def symmetrised(tensors: Array) -> Array:
+    """Each of a stack, averaged over the orders of its axes."""
+    orders = list(permutations(range(1, tensors.ndim)))
+    return reduce(np.add, (tensors.transpose(0, *order) for order in orders)) / len(orders)
+
+
 def solve_kronecker_sylvester(left: Array, right: Array, constant: Array) -> Array:
-    """X[i] = C[i] + sum_j L[i, j] R' X[j] R, by doubling. It needs rho(L) rho(R)^2 < 1."""
+    """X[i] = C[i] + sum_j L[i, j] R' X[j] R, by doubling. With k axes in X[j], it needs rho(L) rho(R)^k < 1."""
     solution = constant
     for _ in range(MAX_DOUBLINGS):
-        solution = solution + np.tensordot(left, right.T @ solution @ right, axes=1)
+        solution = solution + np.tensordot(left, along_each_axis(solution, right), axes=1)
         left, right = left @ left, right @ right
-        if np.abs(left).max(initial=0) * np.abs(right).max(initial=0) ** 2 < 1e-20:
+        if np.abs(left).max(initial=0) * np.abs(right).max(initial=0) ** (constant.ndim - 1) < 1e-20:
             break
     return solution
 

@@ -86,6 +86,15 @@ def _trust_region(equations: Equations, point: Array) -> tuple[Array, bool]:
         return point, False
 
 
+def fit_root(equations: Equations, guess: Array) -> tuple[Array, bool]:
+    """For more equations than unknowns. It stays near the guess."""
+    with np.errstate(all="ignore"):
+        if equations.error(guess) < 1e-13 or not len(guess):
+            return guess, equations.error(guess) <= equations.tolerance
+        point, converged = newton(equations, guess)
+        return (point, True) if converged else _trust_region(equations, guess)
+
+
 def _guesses(point: Array) -> Iterator[Array]:
     """The user's guess, then others. A guess of zero is most often one that nobody gave."""
     yield point

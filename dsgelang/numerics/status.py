@@ -20,6 +20,8 @@ class Status(IntEnum):
     INCOHERENT = 13
     NO_REGIMES = 14
     IMPOSSIBLE_DATA = 15
+    NOT_AT_TARGET = 16
+    NO_DISCRETION = 17
 
 
 MEANINGS = {
@@ -39,4 +41,6 @@ MEANINGS = {
     Status.INCOHERENT: "no coherent solution",
     Status.NO_REGIMES: "regimes do not converge",
     Status.IMPOSSIBLE_DATA: "no shocks can give the data",
+    Status.NOT_AT_TARGET: "the steady state is not the planner's target",
+    Status.NO_DISCRETION: "no stable policy under discretion",
 }

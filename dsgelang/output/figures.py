@@ -72,7 +72,7 @@ def _series(table: str, tables: Tables, long_names: Names) -> Drawn:
     panels = Panels(sorted(paths.columns, key=lambda name: name not in data), long_names, columns=3)
     for name, axes in panels:
         times = time_axis(axes, paths.index)
-        if table != "smoothed_variables":
+        if table not in ("smoothed_variables", "plotted_paths"):
             zero_line(axes)
         axes.plot(times, paths[name], color=INK, linewidth=1.1, label="smoothed" if name in data else None)
         if name in data:
@@ -218,7 +218,7 @@ FIGURES: dict[str, Callable[[Tables, Names], Drawn]] = {
     "smoothed_regime_probabilities": _regime_probabilities,
     "irfs": _responses,
     "girf": _responses_by_start,
-    **{name: partial(_series, name) for name in ("effective_sizes", "predictive_comparison")},
+    **{name: partial(_series, name) for name in ("effective_sizes", "predictive_comparison", "plotted_paths")},
     **{name: partial(_series, name) for name in ("smoothed_variables", "smoothed_shocks", "smoothed_shocks_unscaled")},
     "counterfactual": _scenarios,
     **fans.FIGURES,

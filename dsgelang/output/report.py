@@ -23,6 +23,8 @@ _MOST_ROWS, _MOST_COLUMNS = 120, 40
 _SHOWN_OPEN = (
     "steady_state",
     "posterior",
+    "rule_parameters",
+    "diagnostics",
     "likeliest_large_shocks",
     "model_comparison",
     "prior_moments",

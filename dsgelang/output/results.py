@@ -76,6 +76,9 @@ TITLES = {
     "equation_errors": "Equation errors, in standard deviations",
     "time_at_bound": "Time at the bound",
     "smoothed_regime_probabilities": "Chance that the constraint binds",
+    "rule_parameters": "Parameters of the best rule",
+    "plotted_paths": "Simulated paths",
+    "latex": "Equations in LaTeX",
     "multipliers": "Cumulative multipliers",
 }
 

@@ -1,21 +1,28 @@
 """A perturbation solution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.matrices import Array, along_each_axis
 
 
 @dataclass(frozen=True)
 class DecisionRule:
-    """y = steady_state + risk + linear z + z' quadratic z / 2, for z = (last period's states in deviations, shocks)."""
+    """y = steady_state + risk + linear z + z' quadratic z / 2, for z = (last period's states in deviations, shocks).
+
+    Order 3 adds risk_slopes z + cubic(z, z, z) / 6.
+    """
 
     steady_state: Array  # (n,)
     states: Array  # (s,) positions in y
     linear: Array  # (n, s + e)
     quadratic: Array | None = None  # (n, s + e, s + e)
     risk: Array | None = None  # (n,)
+    cubic: Array | None = None  # (n, s + e, s + e, s + e)
+    risk_slopes: Array | None = None  # (n, s + e)
 
     @property
     def on_states(self) -> Array:
@@ -28,6 +35,12 @@ class DecisionRule:
     @property
     def transition(self) -> Array:
         return self.on_states[self.states]
+
+    def transformed(self, outputs: Callable[[Array], Array], inputs: Array, states: Array) -> "DecisionRule":
+        """The rule for a linear function of the variables, where z is `inputs` times the new inputs."""
+        parts: list[Any] = [self.steady_state, self.linear, self.quadratic, self.risk, self.cubic, self.risk_slopes]
+        parts = [None if part is None else along_each_axis(outputs(part), inputs) for part in parts]
+        return DecisionRule(parts[0], states, *parts[1:])
 
     def in_logs(self, logged: Array) -> "DecisionRule":
         """The first-order rule with the variables in the mask `logged` measured in logarithms."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.numerics.matrices import Array
-from dsgelang.numerics.roots import Equations, find_root
+from dsgelang.numerics.matrices import Array, equilibrate
+from dsgelang.numerics.roots import Equations, find_root, fit_root
 from dsgelang.numerics.status import Status
 from dsgelang.solvers.system import Point, System
 
@@ -57,10 +57,55 @@ def _search(
     return guess._replace(variables=variables), converged
 
 
+def _with_multipliers(system: System, point: Point) -> Point:
+    """The equations are linear in the planner's multipliers, so least squares gives the best ones."""
+    assert system.planner
+    variables, multipliers = point.variables.copy(), system.planner.multipliers
+    variables[multipliers] = 0
+    point = point._replace(variables=variables)
+    slopes, residuals = system.dense_static_jacobian(point)[:, multipliers], system.static_residuals(*point)
+    if np.isfinite(slopes).all() and np.isfinite(residuals).all():
+        scales = equilibrate(np.abs(slopes.T))[0]
+        variables[multipliers] = -scales * np.linalg.lstsq(slopes * scales, residuals, rcond=1e-13)[0]
+    return point
+
+
+def _planner_search(system: System, guess: Point, settings: SteadyStateSettings) -> tuple[Point, bool]:
+    """Over the instruments, if the block gives the rest from those; else over all the variables but the multipliers."""
+    assert system.planner
+    free = (
+        system.planner.instruments if system.has_block else np.arange(system.declared - len(system.planner.multipliers))
+    )
+
+    def completed(values: Array) -> Point:
+        variables = guess.variables.copy()
+        variables[free] = values
+        return _with_multipliers(system, apply_block(system, guess._replace(variables=variables)))
+
+    def residuals(values: Array) -> Array:
+        return system.static_residuals(*completed(values))
+
+    def jacobian(values: Array) -> Array:
+        steps = np.diag(1e-6 * (np.abs(values) + 1e-2))
+        return np.column_stack(
+            [(residuals(values + step) - residuals(values - step)) / (2 * step.sum()) for step in steps]
+        )
+
+    equations = Equations(residuals, jacobian, settings.tolerance, settings.max_iterations)
+    values, found = fit_root(equations, guess.variables[free])
+    if found or len(system.block_parameters):
+        return completed(values), found
+    point, found = _search(system, system.static_residuals, completed(guess.variables[free]), settings)
+    return point if found else completed(values), found
+
+
 def solve_steady_state(system: System, guess: Point, settings: SteadyStateSettings) -> SteadyState:
-    point = apply_block(system, guess._replace(variables=guess.variables[: system.declared]))
+    guess = guess._replace(variables=guess.variables[: system.declared])
+    point = apply_block(system, guess)
     residuals = _residual_function(system, point)
-    if system.has_block:
+    if system.has_multipliers:
+        point, found = _planner_search(system, guess, settings)
+    elif system.has_block:
         found = not settings.check_block or bool((np.abs(residuals(*point)) <= settings.tolerance).all())
     else:
         point, found = _search(system, residuals, point, settings)

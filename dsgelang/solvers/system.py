@@ -1,5 +1,6 @@
 """A model as numerical code sees it: functions of arrays, and index sets."""
 
+import copy
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ class Function:
 
     parts: tuple[Callable[..., None], ...]
     size: int
+    is_emitted: bool = True  # or else any Python, which cannot be compiled
 
     def __call__(self, variables: Array, exogenous: Array, parameters: Array) -> Array:
         out = np.empty(self.size)
@@ -92,6 +94,22 @@ def _constraints(module: ModuleType) -> Constraints:
     )
 
 
+class Planner(NamedTuple):
+    objective: Function  # its value, and then its derivatives
+    entries: Array  # the variables of each derivative, with -1 as the second of a first derivative
+    discount: int  # a position among the parameters
+    has_discretion: bool
+    instruments: Array
+    multipliers: Array
+
+    def objective_at(self, point: Point) -> tuple[float, Array, Array]:
+        """The value, the gradient and the Hessian."""
+        values, size = self.objective(*point.at_rest()), len(point.variables)
+        derivatives = np.zeros((size + 1, size + 1))
+        derivatives[*self.entries.T] = derivatives[*self.entries.T[::-1]] = values[1:]
+        return values[0], derivatives[-1, :-1], derivatives[:-1, :-1]
+
+
 class System:
     def __init__(self, module: ModuleType) -> None:
         def indices(name: str, width: int = 0) -> Array:
@@ -118,8 +136,30 @@ class System:
         self.dynamic_residuals = function("dynamic_residuals", self.size)
         self.dynamic_jacobian = function("dynamic_jacobian", len(self.jacobian_index))
         self.dynamic_hessian = function("dynamic_hessian", len(self.hessian_index))
+        self.third_index = indices("DYNAMIC_THIRD_DERIVATIVES_INDEX", 4)
+        self.dynamic_third_derivatives = function("dynamic_third_derivatives", len(self.third_index))
         self.likelihood_terms = function("likelihood_terms", module.LIKELIHOOD_TERMS)
         self.constraints = _constraints(module)
+        self.planner = None
+        if hasattr(module, "objective"):
+            entries, policy = indices("OBJECTIVE_INDEX", 2), (indices("INSTRUMENTS"), indices("MULTIPLIERS"))
+            objective = function("objective", 1 + len(entries))
+            self.planner = Planner(objective, entries, module.DISCOUNT, module.HAS_DISCRETION, *policy)
+
+    @property
+    def has_discretion(self) -> bool:
+        return self.planner is not None and self.planner.has_discretion
+
+    @property
+    def has_multipliers(self) -> bool:
+        return self.planner is not None and not self.planner.has_discretion
+
+    def with_block(self, part: Callable[..., None], variables: Sequence[int], parameters: Sequence[int]) -> "System":
+        """With a Python function in place of steady_state_model. It gives these variables, then these parameters."""
+        other = copy.copy(self)
+        other.block_variables, other.block_parameters = (np.array(each, np.int64) for each in (variables, parameters))
+        other.steady_state_block, other.has_block = Function((part,), len(variables) + len(parameters), False), True
+        return other
 
     def dense_static_jacobian(self, point: Point) -> Array:
         jacobian = np.zeros((self.declared, self.declared))

@@ -29,14 +29,19 @@ PARSED_BLOCKS = {
     "observation_trends": "trend_entry",
     "occbin_constraints": "constraint_entry",
     "plc_grid": "grid_entry",
+    "model_replace": "model_entry",
+    "estimated_params_remove": "estimated_entry",
+    "homotopy_setup": "list_entry",
+    "osr_params_bounds": "list_entry",
+    "ramsey_constraints": "list_entry",
+    "optim_weights": "weight_entry",
 }
 
 # Blocks whose entries are passed over.
 OPAQUE_BLOCKS = _words("""
-    deterministic_trends epilogue estimated_params_remove generate_irfs homotopy_setup
-    init2shocks irf_calibration matched_irfs matched_irfs_weights matched_moments model_replace moment_calibration
-    optim_weights osr_params_bounds pac_target_info perfect_foresight_controlled_paths
-    ramsey_constraints shock_paths svar_identification
+    deterministic_trends epilogue generate_irfs init2shocks irf_calibration matched_irfs matched_irfs_weights
+    matched_moments moment_calibration pac_target_info perfect_foresight_controlled_paths shock_paths
+    svar_identification
 """)
 
 PARSED_COMMANDS = _words("""
@@ -47,7 +52,8 @@ PARSED_COMMANDS = _words("""
     method_of_moments model_comparison model_diagnostics model_info model_options model_remove ms_compute_mdd
     ms_compute_probabilities ms_estimation ms_forecast ms_irf ms_simulation ms_variance_decomposition
     news_decomposition observation_weights occbin_graph occbin_setup occbin_solver occbin_write_regimes osr osr_params
-    pac_model
+    pac_model heterogeneity_dimension heterogeneity_load_steady_state heterogeneity_compute_steady_state
+    heterogeneity_solve heterogeneity_simulate
     perfect_foresight_setup perfect_foresight_solver perfect_foresight_with_expectation_errors_setup
     perfect_foresight_with_expectation_errors_solver periods plot_conditional_forecast plot_shock_decomposition
     posterior_function predetermined_variables print_bytecode_dynamic_model print_bytecode_static_model
@@ -58,7 +64,4 @@ PARSED_COMMANDS = _words("""
     write_latex_dynamic_model write_latex_original_model write_latex_static_model write_latex_steady_state_model
 """)
 
-# Commands whose arguments are passed over.
-OPAQUE_COMMANDS = _words("planner_objective")
-
-KEYWORDS = DECLARATIONS | PARSED_BLOCKS.keys() | OPAQUE_BLOCKS | PARSED_COMMANDS | OPAQUE_COMMANDS | {"verbatim"}
+KEYWORDS = DECLARATIONS | PARSED_BLOCKS.keys() | OPAQUE_BLOCKS | PARSED_COMMANDS | {"planner_objective", "verbatim"}

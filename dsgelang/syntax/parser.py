@@ -94,7 +94,7 @@ class _Parser:
             "varobs",
         }
         for found in re.finditer(r"\s*\n\s*(\w+)\b(?!\s*=)", text):
-            if found[1] in starters and rule != "assignment":
+            if found[1] in starters and rule not in ("assignment", "objective"):
                 place = self._source.locate(offset + found.start())
                 raise fault("syntax error: a semicolon is missing", "End this statement with ';'.", place)
 
@@ -103,9 +103,8 @@ class _Parser:
             self._parse_piece("declaration")
         elif keyword in keywords.PARSED_COMMANDS:
             self._parse_piece("command")
-        elif keyword in keywords.OPAQUE_COMMANDS:
-            self.statements.append(tree.Command(keyword, (), (), self._here()))
-            self._next_piece()
+        elif keyword == "planner_objective":
+            self._parse_piece("objective")
         elif keyword == "verbatim":
             self._parse_verbatim()
         else:

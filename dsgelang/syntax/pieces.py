@@ -1,12 +1,13 @@
 """Parses one piece of a model file, from one ";" to the next, into a node of the syntax tree."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import lark
 from lark import Token
 
-from dsgelang.errors import Location, ModelError, fault, unsupported
+from dsgelang.errors import Location, ModelError, fault
 from dsgelang.syntax import tree
 from dsgelang.syntax.grammars import load_grammar
 from dsgelang.syntax.keywords import PARSED_BLOCKS
@@ -24,6 +25,9 @@ _FORMS = {
     "trend_entry": "name (expression);",
     "constraint_entry": "name 'floor';  or  bind i < 0;  or  relax shadow_rate > 0;",
     "grid_entry": "k(-1), lowest, highest;",
+    "list_entry": "name, first, second;  or, in ramsey_constraints,  i > 0;",
+    "weight_entry": "y 1;  or  y, pi 0.5;",
+    "objective": "planner_objective expression;",
 }
 _DECLARING_MARKS = {
     **{"|e": "var", "|x": "varexo", "|p": "parameters"},
@@ -83,6 +87,12 @@ class _Builder(lark.Transformer):
         location = words[0].location if words else self.source.locate(self.offset)
         return tree.Option(words, None if value is None else self.group(value), location)
 
+    def expression_option(self, key: Token, value: tree.Expression) -> tree.Option:
+        return tree.Option(self.group(key), None, self.place(key), value)
+
+    def objective(self, keyword: Token, value: tree.Expression) -> tree.Command:
+        return tree.Command(keyword.lower(), (), (), self.place(keyword), (self.grid_entry(value),))
+
     def options(self, *options: tree.Option) -> tuple[tree.Option, ...]:
         return options
 
@@ -113,8 +123,12 @@ class _Builder(lark.Transformer):
     def value_entry(self, name: Token, period: tree.Expression | None, value: tree.Expression) -> tree.Assignment:
         return tree.Assignment(str(name), value, self.place(name), period)
 
-    def multiple_assignment(self, first: Token, *_: Any) -> None:
-        raise unsupported("assigning several values at once", self.place(first), "Write one assignment for each.")
+    def multiple_assignment(self, first: Token, *parts: Any) -> tree.Assignment:
+        return tree.Assignment(str(first), parts[-1], self.place(first), further_names=tuple(map(str, parts[:-1])))
+
+    def complementarity(self, *parts: Any) -> tree.Equation:
+        equation = self.equation(*parts[:-2])
+        return replace(equation, tags=equation.tags | {"⟂": ""})
 
     def equation(self, *parts: Any) -> tree.Equation:
         tags, sides = (parts[0], parts[1:]) if isinstance(parts[0], dict) else ({}, parts)
@@ -143,6 +157,11 @@ class _Builder(lark.Transformer):
     def grid_entry(self, *values: tree.Expression) -> tree.Clause:
         return tree.Clause("", "", values, values[0].location)
 
+    list_entry = grid_entry
+
+    def weight_entry(self, first: Token, second: Token | None, weight: tree.Expression) -> tree.Clause:
+        return self.grid_entry(self.name(first), self.name(second or first), weight)
+
     def estimated_target(self, *tokens: Token) -> tuple[Token, ...]:
         return tokens
 
@@ -156,7 +175,7 @@ class PieceParser:
         self._builder = _Builder()
         self._builder.source = source
         self.declared_in_passing = self._builder.declared_in_passing = []
-        starts = sorted({"declaration", "command", "assignment", *PARSED_BLOCKS.values()})
+        starts = sorted({"declaration", "command", "assignment", "objective", *PARSED_BLOCKS.values()})
         self._lark = load_grammar("model", starts, transformer=self._builder)
 
     def parse(self, text: str, offset: int, rule: str) -> Any:

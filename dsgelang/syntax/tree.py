@@ -62,6 +62,7 @@ class Option:
     key: tuple[Word, ...]
     value: tuple[Word, ...] | None  # brackets and commas dropped
     location: Location
+    expression: Expression | None = None  # in place of the value, for the few options that take one
 
     @property
     def name(self) -> str:
@@ -90,6 +91,7 @@ class Assignment:
     value: Expression
     location: Location
     period: Expression | None = None
+    further_names: tuple[str, ...] = ()  # as in [a, b] = f(x)
 
 
 @dataclass(frozen=True)
@@ -153,13 +155,14 @@ class MatlabToken:
     text: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Native:
     """One MATLAB statement."""
 
     text: str
     tokens: tuple[MatlabToken, ...]
     location: Location
+    span: tuple[int, int] = (0, 0)  # its offsets in the expanded text
 
 
 Statement = Declaration | Assignment | Command | Native

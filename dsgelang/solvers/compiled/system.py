@@ -4,6 +4,7 @@ The emitted functions are compiled alone and reached by address. The kernels the
 on the model: they are compiled once, and a further model costs only its own few functions.
 """
 
+import ctypes
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from dsgelang.numerics.dense import pad
 from dsgelang.numerics.jit import call_part, compile_part, kernel
 from dsgelang.numerics.matrices import Array, equilibrate
 from dsgelang.solvers.rule import DecisionRule
-from dsgelang.solvers.steady_state import SteadyStateSettings
+from dsgelang.solvers.steady_state import SteadyStateSettings, solve_steady_state
 from dsgelang.solvers.system import Function, Point, System
 
 # A compiled function is a vector: its number of results, then the address of each part.
@@ -50,6 +51,19 @@ class CompiledDynamics(NamedTuple):
     reference: Array  # forward variables on states at the reference point, equilibrated and padded
 
 
+def _for_planner(system: System, settings: SteadyStateSettings) -> System:
+    """A planner's steady state is a search, whatever the block. One that also sets parameters is made in Python."""
+
+    def search(variables: Array, exogenous: Array, parameters: Array, out: Array) -> None:
+        status, point, _ = solve_steady_state(system, Point(variables, exogenous, parameters), settings)
+        out[:] = np.nan if status else np.append(point.variables[: system.declared], point.parameters[given])
+
+    given = system.block_parameters.tolist()
+    searching = system.with_block(search, range(system.declared), given)
+    searching.has_block = bool(given)
+    return searching
+
+
 class Compiler:
     """Compiles a system's functions, and keeps their machine code alive for as long as it lives."""
 
@@ -62,10 +76,24 @@ class Compiler:
         self._compiled += parts
         return np.array([function.size, *(part.address for part in parts)], dtype=np.int64)
 
+    def _called_back(self, function: Function, reference: Point) -> Array:
+        """Kernels call Python by its address too. That takes the GIL, so threads gain nothing there."""
+
+        def part(*pointers: Any) -> None:
+            out = np.ctypeslib.as_array(pointers[3], (function.size,))
+            out[:] = np.nan
+            out[:] = function(
+                *(np.array(pointer[: len(like)]) for pointer, like in zip(pointers, reference, strict=False))
+            )
+
+        self._compiled.append(ctypes.CFUNCTYPE(None, *[ctypes.POINTER(ctypes.c_double)] * 4)(part))
+        return np.array([function.size, ctypes.cast(self._compiled[-1], ctypes.c_void_p).value], dtype=np.int64)
+
     def statics(self, reference: Point, settings: SteadyStateSettings) -> CompiledStatics:
-        system = self._system
+        system = _for_planner(self._system, settings) if self._system.has_multipliers else self._system
+        block = system.steady_state_block
         return CompiledStatics(
-            self.function(system.steady_state_block),
+            self.function(block) if block.is_emitted else self._called_back(block, reference),
             self.function(system.auxiliary_steady_state),
             self.function(system.static_residuals),
             self.function(system.static_jacobian, needed=not system.has_block),

@@ -1,0 +1,100 @@
+"""Cells and structures, and functions applied to each element."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dsgelang.matlab import indexing
+from dsgelang.matlab.frames import Frame, Special
+from dsgelang.matlab.functions.arrays import shape_from
+from dsgelang.matlab.operators import concatenate, join
+from dsgelang.matlab.values import (
+    EMPTY,
+    Cell,
+    Handle,
+    Partial,
+    Unrunnable,
+    Value,
+    array,
+    class_of,
+    field_of,
+    known,
+    shape_of,
+    simplified,
+    text,
+    texts,
+    truth,
+)
+
+
+def callable_from(frame: Frame, function: Value) -> Callable[[Sequence[Value], int], Sequence[Value]]:
+    """A handle, or a function's name."""
+    return function.call if isinstance(function, Handle) else lambda *given: frame.call(text(function), *given)
+
+
+def _empty_cells(*sizes: Value) -> Cell:
+    items = np.empty(shape_from(sizes or [0.0]), dtype=object)
+    items.fill(EMPTY)
+    return Cell(items)
+
+
+def _structure(*pairs: Value) -> dict[str, Value]:
+    if any(class_of(value) == "cell" and value.items.size != 1 for value in pairs[1::2]):
+        raise Unrunnable("arrays of structures are not supported")
+    values = [value.items.item() if class_of(value) == "cell" else value for value in pairs[1::2]]
+    return dict(zip(map(text, pairs[::2]), values, strict=True))
+
+
+def _fields(structure: Value) -> list[str]:
+    if isinstance(structure, Partial):
+        raise Unrunnable("only some of this structure's fields are available")
+    return list(dict(structure))
+
+
+def _has_field(structure: Value, name: Value) -> bool:
+    return isinstance(structure, dict) and (text(name) in structure or text(name) in _fields(structure))
+
+
+def _mapping(take: Callable[[Value, float], Value]) -> Special:
+    def mapped(frame: Frame, arguments: Sequence[Value], wanted: int) -> Value:
+        function, *sources = arguments
+        is_uniform = True
+        if len(sources) > 2 and isinstance(sources[-2], str):
+            is_uniform = {"un": truth(sources[-1])}[sources[-2][:2].lower()]
+            sources = sources[:-2]
+        call, shape = callable_from(frame, function), shape_of(sources[0])
+        found = [call([take(source, k + 1.0) for source in sources], 1)[0] for k in range(int(np.prod(shape)))]
+        items = (array(join(found, 0)) if is_uniform else Cell.column(found).items).reshape(shape, order="F")
+        return items if is_uniform else Cell(items)
+
+    return mapped
+
+
+def _deal(frame: Frame, arguments: Sequence[Value], wanted: int) -> tuple[Value, ...]:
+    return tuple(arguments) * (max(wanted, 1) if len(arguments) == 1 else 1)
+
+
+def _each_number(x: Value) -> Cell:
+    return Cell(
+        Cell.column([simplified(item) for item in array(x).ravel(order="F")]).items.reshape(shape_of(x), order="F")
+    )
+
+
+PLAIN: dict[str, Callable[..., Value]] = {
+    "cell": _empty_cells,
+    "struct": _structure,
+    "fieldnames": lambda structure: Cell.column(_fields(structure)),
+    "isfield": _has_field,
+    "rmfield": lambda structure, names: type(structure)({n: v for n, v in structure.items() if n not in texts(names)}),
+    "getfield": lambda structure, name: field_of(structure, text(name)),
+    "setfield": lambda structure, name, value: indexing.with_field(structure, text(name), value),
+    "struct2cell": lambda structure: Cell.column([field_of(structure, name) for name in _fields(structure)]),
+    "struct2array": lambda structure: join([field_of(structure, name) for name in _fields(structure)], 1),
+    "cell2mat": lambda cells: concatenate([list(map(known, row)) for row in cells.items]),
+    "num2cell": _each_number,
+}
+SPECIAL: dict[str, Special] = {
+    "cellfun": _mapping(lambda cells, k: indexing.contents(cells, [k])[0]),
+    "arrayfun": _mapping(lambda values, k: indexing.elements(values, [k])),
+    "deal": _deal,
+}

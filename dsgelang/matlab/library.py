@@ -1,0 +1,114 @@
+"""The .m files within a model's reach, read once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from dsgelang.errors import ModelError
+from dsgelang.matlab.expressions import Statement, compile_statement
+from dsgelang.matlab.values import Unknown, Unrunnable
+from dsgelang.syntax.matlab_constructs import Construct, Item, group_constructs
+from dsgelang.syntax.matlab_tokens import read_matlab
+from dsgelang.syntax.source import Source, read_text
+from dsgelang.syntax.tree import Native
+
+_MOST_EVALUATED = 20_000
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    construct: Construct
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A file: a script, or else its first function, and the functions that only it can call."""
+
+    path: Path
+    items: list[Item]
+    functions: Mapping[str, Function]
+
+    @property
+    def main(self) -> Function | None:
+        starts_with_one = self.items and isinstance(self.items[0], Construct) and self.items[0].keyword == "function"
+        return next(iter(self.functions.values())) if starts_with_one else None
+
+
+def _function(construct: Construct) -> Function:
+    tokens = construct.branches[0].header.tokens[1:]
+    split = next((k for k, token in enumerate(tokens) if token.kind == "_ASSIGN"), 0)
+    outputs, inputs = (
+        [token.text for token in part if token.kind == "NAME"] for part in (tokens[:split], tokens[split:])
+    )
+    return Function("".join(inputs[:1]), tuple(inputs[1:]), tuple(outputs), construct)
+
+
+def _parse(source: Source) -> list[Item]:
+    try:
+        return group_constructs(read_matlab(source, source.text(), 0, source.length))
+    except ModelError as error:
+        problem = error.problems[0]
+        raise Unrunnable(problem.cause, problem.location and Unknown(problem.cause, problem.location)) from None
+
+
+class Library:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder  # against which relative paths count
+        self._added: list[Path] = []
+        self._found: dict[str, Path | None] = {}
+        self._units: dict[Path, Unit] = {}
+        self._evaluated: dict[str, list[Item]] = {}
+        self._compiled: dict[Native, Statement] = {}
+
+    def resolve(self, name: str) -> Path:
+        return self.folder / name.replace("\\", "/")
+
+    def add_folder(self, name: str, becomes_current: bool = False) -> None:
+        """One that does not exist is on the author's machine, and most often Dynare's own."""
+        if (path := self.resolve(name)).is_dir():
+            self.folder = path if becomes_current else self.folder
+            self._added[:0] = [] if becomes_current else [path]
+            self._found.clear()
+
+    def find_file(self, name: str) -> Path | None:
+        candidates = (folder / name.replace("\\", "/") for folder in (self.folder, *self._added))
+        return next((path for path in candidates if path.is_file()), None)
+
+    def find(self, name: str) -> Unit | None:
+        if name not in self._found:
+            self._found[name] = self.find_file(f"{name}.m") if len(name) < 200 else None
+        return self.read(path) if (path := self._found[name]) else None
+
+    def read(self, path: Path) -> Unit:
+        if path not in self._units:
+            items = _parse(Source.of(read_text(path), str(path)))
+            functions = [
+                _function(item) for item in items if isinstance(item, Construct) and item.keyword == "function"
+            ]
+            unit = Unit(path, items, {function.name: function for function in functions})
+            if unit.main and len(functions) < len(items):
+                reason = f"{path.name} has nested functions, or statements outside its functions"
+                raise Unrunnable(reason, Unknown(reason, items[-1].location))
+            self._units[path] = unit
+        return self._units[path]
+
+    def evaluated(self, code: str, where: Native) -> list[Item]:
+        """The statements of a string, placed at the eval that first met them."""
+        if code not in self._evaluated:
+            if len(self._evaluated) > _MOST_EVALUATED:
+                self._evaluated, self._compiled = {}, {}
+            source = Source()
+            source.append(code + "\n", where.location, verbatim=False)
+            self._evaluated[code] = _parse(source)
+        return self._evaluated[code]
+
+    def compiled(self, statement: Native, skip: int = 0) -> Statement:
+        """Without its first `skip` tokens, which are a construct's keyword."""
+        if statement not in self._compiled:
+            tokens = statement.tokens[skip:]
+            is_bracketed_loop = skip and statement.tokens[0].text.endswith("for") and tokens and tokens[0].text == "("
+            self._compiled[statement] = compile_statement(tokens[1:-1] if is_bracketed_loop else tokens)
+        return self._compiled[statement]

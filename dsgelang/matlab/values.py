@@ -1,0 +1,225 @@
+"""MATLAB's values, and the ways in which a statement fails.
+
+One number is a Python float, bool or complex; more are an array of two or more dimensions. A row of
+characters is a str and a structure is a dict. No value is ever changed in place.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dsgelang.errors import Location
+from dsgelang.numerics.matrices import Array
+
+Value = Any
+
+MAX_ELEMENTS = 20_000_000
+EMPTY = np.zeros((0, 0))
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """What a skipped statement would have given."""
+
+    reason: str
+    location: Location
+    awaits_results: bool = False  # a dry run lacks them; the real one will not
+
+
+class Unrunnable(Exception):
+    """The statement lies outside the subset, or needs what a skipped one, the `origin`, would have given."""
+
+    def __init__(self, reason: str, origin: Unknown | None = None) -> None:
+        super().__init__(reason)
+        self.origin = origin
+
+
+class MatlabError(Unrunnable):
+    """MATLAB would fail here too, so `catch` catches it."""
+
+
+class Raised(MatlabError):
+    """The file's own call of error or assert."""
+
+
+class Symbolic:
+    """A number that records the arithmetic done on it. Arrays of them have the type object."""
+
+    def apply(self, function: str, *operands: Value) -> Value:
+        raise NotImplementedError
+
+    def call_it(self, name: str) -> None:
+        """It has been assigned to a variable."""
+
+
+class Indexable:
+    """An object from outside this package, such as a dseries."""
+
+    def read(self, kind: str, arguments: Any) -> Value:
+        """`kind` is "(", "{" or "."."""
+        raise Unrunnable(f"a {type(self).__name__} cannot be indexed like this")
+
+    def operate(self, symbol: str, left: Value, right: Value) -> Value:
+        raise Unrunnable(f"a {type(self).__name__} does not take '{symbol}'")
+
+
+@dataclass(frozen=True)
+class Handle:
+    call: Callable[[Sequence[Value], int], Sequence[Value]]  # from the arguments and the number of results wanted
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    items: Array
+
+    @classmethod
+    def column(cls, values: Sequence[Value]) -> "Cell":
+        items = np.empty((len(values), 1), dtype=object)
+        for k, value in enumerate(values):
+            items[k, 0] = value
+        return cls(items)
+
+    def listed(self) -> list[Value]:
+        return list(self.items.ravel(order="F"))
+
+
+class Names(Cell):
+    """A column of names. Dynare 4 kept them as rows of characters and Dynare 5 as cells, so both spellings work."""
+
+
+class CharRows(Names):
+    """Rows of characters, of one length."""
+
+    @classmethod
+    def padded(cls, rows: Sequence[str]) -> Value:
+        width = max(map(len, rows), default=0)
+        return cls.column([row.ljust(width) for row in rows]) if len(rows) > 1 else "".join(rows)
+
+
+class Partial(dict[str, Value]):
+    """One of Dynare's structures, of which only some fields exist here. A field may be a function that computes it."""
+
+
+def known(value: Value) -> Value:
+    if isinstance(value, Unknown):
+        raise Unrunnable(value.reason, value)
+    return value
+
+
+def checked_shape(*sizes: float) -> tuple[int, ...]:
+    if not math.prod(max(size, 1) for size in sizes) <= MAX_ELEMENTS or any(map(math.isnan, sizes)):
+        raise Unrunnable(f"the array would be over the limit of {MAX_ELEMENTS:,} elements")
+    return tuple(max(int(size), 0) for size in sizes)
+
+
+def array(value: Value) -> Array:
+    """Numbers as they are, logical ones too, and characters as their codes."""
+    if isinstance(value, np.ndarray):
+        return value
+    if isinstance(value, str):
+        return np.array([list(map(ord, value))], dtype=float) if value else EMPTY
+    if not isinstance(known(value), float | bool | complex | Symbolic):
+        raise Unrunnable(f"a number is needed here, not a {class_of(value)}")
+    return np.array([[value]])
+
+
+def numeric(value: Value) -> Array:
+    found = array(value)
+    return found.astype(float) if found.dtype == bool else found
+
+
+def simplified(result: Any) -> Value:
+    """What NumPy or Python gave, as a value."""
+    if isinstance(result, np.ndarray | np.generic | int | complex) and not isinstance(result, bool):
+        result = np.atleast_2d(result)
+        if result.dtype.kind in "iu" or (result.dtype.kind == "c" and not result.imag.any()):
+            result = result.real.astype(float)
+        while result.ndim > 2 and result.shape[-1] == 1:
+            result = result[..., 0]
+        return result.item() if result.size == 1 else result
+    return result
+
+
+def scalar(value: Value) -> float:
+    if type(value) is float:
+        return value
+    found = array(value)
+    if found.size != 1:
+        raise Unrunnable(f"one number is needed, not {found.size}")
+    if found.dtype.kind not in "fb":
+        raise Unrunnable("a plain real number is needed here")
+    return float(found.item())
+
+
+def whole(value: Value) -> int:
+    if not scalar(value).is_integer():
+        raise MatlabError("a whole number is needed here")
+    return int(scalar(value))
+
+
+def text(value: Value) -> str:
+    if isinstance(value, Cell) and value.items.size == 1:
+        value = value.items.item()
+    if not isinstance(known(value), str) and shape_of(value) != (0, 0):
+        raise Unrunnable(f"a string is needed here, not a {class_of(value)}")
+    return value if isinstance(value, str) else ""
+
+
+def texts(value: Value) -> list[str]:
+    if isinstance(value, CharRows):
+        return [row.rstrip() for row in value.listed()]
+    return [text(item) for item in value.listed()] if isinstance(value, Cell) else [text(value)]
+
+
+def truth(value: Value) -> bool:
+    if isinstance(value, bool | Symbolic):
+        return bool(value)
+    found = array(value)
+    if found.dtype.kind == "f" and np.isnan(found).any():
+        raise MatlabError("NaN is neither true nor false")
+    return found.size > 0 and bool(found.all())
+
+
+def shape_of(value: Value) -> tuple[int, ...]:
+    if isinstance(value, CharRows):
+        return len(value.items), len(value.items[0, 0])
+    if isinstance(value, str):
+        return (1, len(value)) if value else (0, 0)
+    if isinstance(value, Indexable):
+        raise Unrunnable(f"the size of a {type(value).__name__} is not known")
+    return value.items.shape if isinstance(value, Cell) else getattr(known(value), "shape", (1, 1))
+
+
+def class_of(value: Value) -> str:
+    for kind, name in ((str | CharRows, "char"), (Cell, "cell"), (dict, "struct"), (Handle, "function_handle")):
+        if isinstance(value, kind):
+            return name
+    if isinstance(value, Indexable):
+        return type(value).__name__.lower()
+    return "logical" if np.asarray(known(value)).dtype == bool else "double"
+
+
+def field_of(structure: Value, name: str) -> Value:
+    if isinstance(structure, Indexable):
+        return structure.read(".", name)
+    if not isinstance(known(structure), dict):
+        raise MatlabError(f"a {class_of(structure)} has no field {name}")
+    if name not in structure:
+        if isinstance(structure, Partial):
+            raise Unrunnable(f"Dynare's field {name} is not available")
+        raise MatlabError(f"there is no field {name}")
+    found = structure[name]
+    return known(simplified(found()) if callable(found) else found)
+
+
+def equal(first: Value, second: Value) -> bool:
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(equal(field_of(first, n), field_of(second, n)) for n in first)
+    if isinstance(first, Cell) and isinstance(second, Cell):
+        return first.items.shape == second.items.shape and all(map(equal, first.listed(), second.listed()))
+    if isinstance(first, dict | Cell | Handle) or isinstance(second, dict | Cell | Handle):
+        return first is second
+    return bool(np.array_equal(array(first), array(second)))
