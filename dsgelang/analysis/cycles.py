@@ -47,7 +47,7 @@ class OneSidedHodrickPrescott:
 
 @dataclass(frozen=True)
 class BandPass:
-    """Keeps cycles of `shortest` to `longest` periods: exactly by frequency, and on a sample as Baxter and King (1999)."""
+    """Keeps the cycles of these lengths: exactly by frequency, and on a sample as Baxter and King (1999) do."""
 
     shortest: float
     longest: float

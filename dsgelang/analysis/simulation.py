@@ -1,5 +1,6 @@
 """Paths of a decision rule under given shocks, and impulse responses."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,16 +12,30 @@ from dsgelang.numerics.matrices import Array, lower_factor
 from dsgelang.solvers.rule import DecisionRule
 
 _NUMBERS_IN_A_BATCH = 4_000_000
+_LONG, _WORTH_COMPILING = 1000, 10_000  # periods
+
+
+def _recursion(transition: Array, state: Array, pushes: Array) -> Array:
+    """The states before each push."""
+    lagged = np.empty_like(pushes)
+    for period, push in enumerate(pushes):
+        lagged[period] = state
+        state = state @ transition + push
+    return lagged
 
 
 def _linear_path(rule: DecisionRule, state: Array, forcing: Array) -> Array:
-    """y(t) = on_states s(t-1) + forcing(t). Only the states need a loop."""
-    lagged = np.empty((*forcing.shape[:-1], len(rule.states)))
-    transition = rule.transition.T
-    for period, push in enumerate(forcing[..., rule.states]):
-        lagged[period] = state
-        state = state @ transition + push
-    return lagged @ rule.on_states.T + forcing
+    """y(t) = on_states s(t-1) + forcing(t). A long path is cut into stretches, which run side by side."""
+    transition, pushes = rule.transition.T, forcing[..., rule.states]
+    if len(pushes) < _LONG or pushes.ndim > 2 or not pushes.size:
+        return _recursion(transition, state, pushes) @ rule.on_states.T + forcing
+    length = math.isqrt(len(pushes))
+    count = -(-len(pushes) // length)
+    stretches = np.pad(pushes, [(0, count * length - len(pushes)), (0, 0)]).reshape(count, length, -1).swapaxes(0, 1)
+    ends = _recursion(transition, 0 * stretches[0], stretches)[-1] @ transition + stretches[-1]
+    starts = _recursion(np.linalg.matrix_power(transition, length), state, ends)
+    lagged = _recursion(transition, starts, stretches).swapaxes(0, 1).reshape(count * length, -1)
+    return lagged[: len(pushes)] @ rule.on_states.T + forcing
 
 
 def _contracted(tensors: Any, first: Array, *others: Array) -> Array:
@@ -33,6 +48,7 @@ def _contracted(tensors: Any, first: Array, *others: Array) -> Array:
 
 def second_order_terms(rule: DecisionRule, inputs: Array) -> Array:
     """Risk and quadratic terms at inputs (..., s + e)."""
+    assert rule.risk is not None
     return rule.risk + _contracted(rule.quadratic, inputs, inputs) / 2
 
 
@@ -47,6 +63,10 @@ def simulate(rule: DecisionRule, shocks: Array, state: Array | None = None) -> A
     state = np.zeros((*shocks.shape[1:-1], len(rule.states))) + (0 if state is None else state)
     if rule.quadratic is None:
         return _linear_path(rule, state, shocks @ rule.on_shocks.T)
+    if len(shocks) >= _WORTH_COMPILING and shocks.ndim == 2:
+        from dsgelang.analysis.compiled.simulation import simulate_compiled  # imports Numba
+
+        return simulate_compiled(rule, shocks, state)
     path = np.empty((*shocks.shape[:-1], len(rule.steady_state)))
     with np.errstate(all="ignore"):  # an unpruned path may explode, which the caller sees
         for period, shock in enumerate(shocks):

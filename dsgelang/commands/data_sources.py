@@ -1,13 +1,17 @@
 """Where a command's series come from: a file, what the model file saved in memory, or a dseries."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from dsgelang.commands.native.evaluation import depending_on
 from dsgelang.commands.native.series import Dseries
-from dsgelang.commands.session import Call, Session
-from dsgelang.data.files import DATA_SUFFIXES, find_file, read_all_series, read_series, series_among
+from dsgelang.commands.options import Option, integer, row_or_date, text
+from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.data.dates import parse_period
+from dsgelang.data.files import DATA_SUFFIXES, find_file, read_all_series, read_series, series_among, series_from_frame
 from dsgelang.data.tables import missing_series
 from dsgelang.errors import fault
 from dsgelang.matlab.functions.language import saved_key
@@ -41,3 +45,47 @@ def read_data(
     if wanted is None:
         return read_all_series(path, session.model.variables + session.model.exogenous)
     return read_series(path, wanted, *sheet_and_range)
+
+
+def observed_frame(session: Session, call: Call) -> tuple[pd.DataFrame, Mapping[str, Any]]:
+    """And the options that choose the sample. As in Dynare, those of `data` overrule a later command's."""
+    observables, declared = session.model.observables, session.remembered.get("data")
+    if call.data is not None:
+        return series_from_frame(call.data, observables), call.options
+    if not call["datafile"]:
+        raise fault(f"{call.statement.name} has no data", "Add the option datafile='data.csv'.")
+    options = call.options
+    if declared and call["datafile"] is declared["file"]:
+        options = {name: call[name] if value is None else value for name, value in declared.items() if name in options}
+        options = declared if any(declared[name] for name in _SAMPLE) else options
+    frame = read_data(session, call["datafile"], observables, options["xls_sheet"], options["xls_range"])
+    if (first := session.remembered.get("set_time")) and not isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.set_axis(pd.period_range(first, periods=len(frame)))
+    return frame, options
+
+
+def _data(session: Session, call: Call) -> None:
+    source = session.remembered["datafile"] = named_series(session, call) if call["series"] else call["file"]
+    session.remembered["data"] = {**call.options, "file": source}
+
+
+def _set_time(session: Session, call: Call) -> None:
+    """The date of the first row, for data without dates."""
+    if (first := parse_period(call.file)) is None:
+        raise fault("set_time needs a date", "Write set_time(1985Q1).")
+    session.remembered["set_time"] = first
+
+
+_SAMPLE = ("first_obs", "last_obs", "nobs")
+SAMPLE_OPTIONS = (
+    Option("xls_sheet", text),
+    Option("xls_range", text),
+    Option("first_obs", row_or_date),
+    Option("last_obs", row_or_date),
+    Option("nobs", integer(1)),
+)
+_SOURCES = (Option("file", text), Option("series", text))
+COMMANDS = (
+    CommandSpec("data", _data, tuple(replace(option, lasting=False) for option in _SOURCES + SAMPLE_OPTIONS)),
+    CommandSpec("set_time", _set_time, has_options=False),
+)

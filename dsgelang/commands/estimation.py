@@ -235,9 +235,7 @@ def _check(session: Session, call: Call) -> None:
 
 
 def _estimation(session: Session, call: Call) -> None:
-    if call["consider_only_observed"] and not call.statement.arguments:
-        call = replace(call, variables=session.model.observables)
-    session.remembered["order"] = call["order"] or 1  # a later stoch_simul takes it as its default
+    session.remembered["order"] = call["order"] or 1  # for forecast and girf
     unknowns, fit = start_estimation(session, call)
     require_linear_forecasts(call, fit)
     samples = unknowns.is_bayesian and call["mh_replic"] > 0
@@ -270,7 +268,10 @@ def _estimation(session: Session, call: Call) -> None:
     if only_evaluates:
         _record_height(session, unknowns, log_likelihood_of(fit, smoothed), fit.values)
     if draws is not None:
-        bands.add_posterior_bands(session, call, fit, draws)
+        is_narrow = call["consider_only_observed"] and not call.statement.arguments
+        bands.add_posterior_bands(
+            session, replace(call, variables=session.model.observables) if is_narrow else call, fit, draws
+        )
     if call["forecast"]:
         chosen = None if draws is None else bands.posterior_subsample(call, draws)
         add_forecast_from_data(session, call, fit, call["forecast"], chosen)

@@ -1,8 +1,6 @@
 """What follows from a decision rule: its table, responses, moments and simulations."""
 
-import math
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -86,17 +84,10 @@ class Implications:
     def decision_rule(self) -> None:
         model, rule = self.session.model, self.rule
         inputs = [*map(model.state_term, model.states), *model.shocks]
-        rows = {"constant": rule.steady_state}
-        if rule.risk is not None:
-            rows = {"constant": rule.steady_state + rule.risk, "correction": rule.risk}
-        linear = rule.linear if rule.risk_slopes is None else rule.linear + rule.risk_slopes
-        terms, coefficients = [*rows, *inputs], np.vstack([*rows.values(), linear.T])[:, self.chosen]
-        for tensor in (tensor for tensor in (rule.quadratic, rule.cubic) if tensor is not None):
-            factors = list(combinations_with_replacement(range(len(inputs)), tensor.ndim - 1))
-            terms += [",".join(inputs[k] for k in each) for each in factors]
-            repeats = [math.prod(math.factorial(each.count(k)) for k in set(each)) for each in factors]
-            places = np.reshape(factors, (-1, tensor.ndim - 1)).astype(int).T
-            coefficients = np.vstack([coefficients, (tensor[self.chosen][:, *places] / repeats).T])
+        factors, slopes = rule.polynomial()
+        rows = {"constant": rule.steady_state + slopes[0]} | ({} if rule.risk is None else {"correction": rule.risk})
+        terms = [*rows, *(",".join(inputs[k] for k in each) for each in factors[1:])]
+        coefficients = np.vstack([*rows.values(), slopes[1:]])[:, self.chosen]
         result = table(coefficients, {"term": terms}, self.call.variables)
         self.session.add_table("decision_rule", result)
         if not (self.call["noprint"] or self.call["nofunctions"]):

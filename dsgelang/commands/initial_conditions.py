@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,12 +30,13 @@ def _rows(session: Session, call: Call, needed: Sequence[str], count: int | None
     first, last, start = (
         call[name] and row_of(frame, call[name]) for name in ("first_obs", "last_obs", "first_simulation_period")
     )
-    firsts = {first, None if start is None else start - session.model.longest_lag}
+    firsts: set[Any] = {first, None if start is None else start - session.model.longest_lag}
     firsts |= {last - call["nobs"] + 1} if last and call["nobs"] else set()
     if len(firsts := firsts - {None}) > 1:
         raise fault("the options disagree on the first observation", "Give only first_obs.")
     first = firsts.pop() if firsts else last - count + 1 if last and count else 1
     last = last or (first + call["nobs"] - 1 if call["nobs"] else len(frame))
+    first = min(first, last - (count or 1) + 1) if first <= last else first  # earlier rows give the longer lags
     if not 1 <= first <= last - (count or 1) + 1 or last > len(frame):
         cause = f"the data have {len(frame)} rows, and rows {first} to {max(last, first + (count or 1) - 1)} are needed"
         raise fault(cause, "Add rows, or change the options.")
@@ -74,7 +76,7 @@ def _initval_file(session: Session, call: Call) -> None:
 def _smoothed(session: Session, call: Call) -> pd.DataFrame:
     if call["infile"]:
         outputs = read_matlab_file(find_file(session.source_folder, call["infile"], (".mat",))).get("oo_")
-        parts = [
+        parts: list[Any] = [
             outputs.get(name, {}) if isinstance(outputs, dict) else {}
             for name in ("SmoothedVariables", "SmoothedShocks")
         ]

@@ -50,14 +50,14 @@ def _collinearities(session: Session, point: Point) -> list[str]:
     if not np.isfinite(jacobian).all():
         return ["a static equation has no finite derivative"]
     left, sizes, right = np.linalg.svd(jacobian * np.outer(*equilibrate(np.abs(jacobian))))
-    return [
-        f"equations {', '.join(str(model.static_equations[row].number) for row in np.flatnonzero(np.abs(left[:, k]) > 1e-6))} "
-        ""
-        ""
-        ""
-        f"are collinear, and leave {', '.join(np.compress(np.abs(right[k]) > 1e-6, model.variables))} free"
-        for k in np.flatnonzero(sizes < 1e-11 * sizes.max())
-    ]
+    numbers, found = [str(equation.number) for equation in model.static_equations], []
+    for k in np.flatnonzero(sizes < 1e-11 * sizes.max()):
+        equations, free = (
+            np.compress(np.abs(left[:, k]) > 1e-6, numbers),
+            np.compress(np.abs(right[k]) > 1e-6, model.variables),
+        )
+        found.append(f"at rest, equations {', '.join(equations)} are collinear, and leave {', '.join(free)} free")
+    return found
 
 
 def _model_diagnostics(session: Session, call: Call) -> None:

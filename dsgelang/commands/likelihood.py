@@ -9,7 +9,7 @@ from dsgelang.analysis.outliers import negative_squares
 from dsgelang.commands import solving, volatility
 from dsgelang.commands.calibration import Target
 from dsgelang.commands.constrained_likelihood import filter_failure, occbin_use, with_constraints
-from dsgelang.commands.data_sources import read_data
+from dsgelang.commands.data_sources import SAMPLE_OPTIONS, observed_frame
 from dsgelang.commands.filter_choice import (
     FILTER_OPTIONS,
     check_errors,
@@ -18,9 +18,8 @@ from dsgelang.commands.filter_choice import (
     choose_method,
     solution_of,
 )
-from dsgelang.commands.options import Option, Treatment, flag, integer, row_or_date, text, treated
+from dsgelang.commands.options import Option, Treatment, flag, integer, text, treated
 from dsgelang.commands.session import Call, Session
-from dsgelang.data.files import series_from_frame
 from dsgelang.data.mode_files import SavedMode
 from dsgelang.data.sample import Sample, select_sample
 from dsgelang.errors import fault
@@ -35,11 +34,7 @@ from dsgelang.solvers.first_order import DEFAULT_CRITERION
 
 LIKELIHOOD_OPTIONS = (
     Option("datafile", text),
-    Option("xls_sheet", text),
-    Option("xls_range", text),
-    Option("first_obs", row_or_date),
-    Option("last_obs", row_or_date),
-    Option("nobs", integer(1)),
+    *SAMPLE_OPTIONS,
     Option("presample", integer(0), 0),
     Option("prefilter", flag, False),
     Option("loglinear", flag, False),
@@ -85,14 +80,9 @@ def load_sample(session: Session, call: Call) -> Sample:
     observables = session.model.observables
     if not observables:
         raise fault("no variable is observed", "List the observed variables, as in 'varobs y pi;'.")
-    if call.data is not None:
-        frame = series_from_frame(call.data, observables)
-    elif call["datafile"]:
-        frame = read_data(session, call["datafile"], observables, call["xls_sheet"], call["xls_range"])
-    else:
-        raise fault(f"{call.statement.name} has no data", "Add the option datafile='data.csv'.")
+    frame, options = observed_frame(session, call)
     sample = select_sample(
-        frame, call["first_obs"], call["last_obs"], call["nobs"], call["loglinear"] and not call["logdata"]
+        frame, options["first_obs"], options["last_obs"], options["nobs"], call["loglinear"] and not call["logdata"]
     )
     if call["presample"] >= len(sample.frame):
         raise fault(f"presample={call['presample']} leaves none of the {len(sample.frame)} periods", "Lower it.")

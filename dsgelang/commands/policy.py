@@ -110,15 +110,13 @@ _PLANNER_OPTIONS = (
     Option("instruments", names, lasting=False),
     *treated(Treatment.COSMETIC, "planner_discount_latex_name"),
 )
-# ramsey_policy is of order 1 unless told otherwise.
-_SIMULATION_OPTIONS = tuple(replace(o, default=1) if o.name == "order" else o for o in stoch_simul.OPTIONS)
 COMMANDS = (
     CommandSpec("ramsey_model", lambda session, call: set_discount(session, call.statement), _PLANNER_OPTIONS),
-    CommandSpec("ramsey_policy", _ramsey_policy, _PLANNER_OPTIONS + _SIMULATION_OPTIONS, computes=True, check=_check),
+    CommandSpec("ramsey_policy", _ramsey_policy, _PLANNER_OPTIONS + stoch_simul.OPTIONS, computes=True, check=_check),
     CommandSpec(
         "discretionary_policy",
         stoch_simul.stoch_simul,
-        _PLANNER_OPTIONS + _SIMULATION_OPTIONS + treated(Treatment.COSMETIC, "discretionary_tol maxit solve_maxit"),
+        _PLANNER_OPTIONS + stoch_simul.OPTIONS + treated(Treatment.COSMETIC, "discretionary_tol maxit solve_maxit"),
         computes=True,
         check=_check,
     ),

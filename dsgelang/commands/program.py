@@ -9,7 +9,7 @@ import pandas as pd
 
 from dsgelang.commands.native.evaluation import depending_on
 from dsgelang.commands.native.host import SessionHost, listed_variables
-from dsgelang.commands.native.statements import report_skipped, run_native
+from dsgelang.commands.native.statements import calls_stoch_simul, report_skipped, run_native
 from dsgelang.commands.options import Treatment, read_options, resolve
 from dsgelang.commands.registry import COMMANDS, NOT_PRODUCED
 from dsgelang.commands.session import Call, CommandSpec, Session
@@ -101,7 +101,7 @@ class Program:
     source: Source
     model: Model
     items: Sequence[Item]  # up to the last of Dynare's statements
-    trailing: Sequence[Item]  # the MATLAB after that, on which no result depends
+    trailing: Sequence[Item]  # the MATLAB after that, which is run only as far as it calls stoch_simul
     model_problems: Sequence[Problem]
     overrides: Overrides = field(default_factory=dict)
 
@@ -174,11 +174,19 @@ class Program:
         problems, session, awaits_results = Problems(), self.session(reporter, is_dry=True), False
         problems.found += self.model_problems
         for item in self.items:
+            awaits_results |= (
+                isinstance(item, Construct)
+                and item.keyword != "if"
+                and any(each.name in _COMPUTING for each in _commands_in([item]))
+            )
             try:
                 if not awaits_results:
                     self.execute(session, item)
             except ModelError as error:
-                problems.found += error.problems
+                is_unreached = any(problem.stops_only_there for problem in problems.found)
+                problems.found += [
+                    replace(each, stops_only_there=each.stops_only_there or is_unreached) for each in error.problems
+                ]
                 awaits_results = not error.problems
             awaits_results |= bool(session.obstacle and session.obstacle.awaits_results)
             for command in _commands_in([item]) if awaits_results or isinstance(item, Construct) else ():
@@ -203,7 +211,11 @@ class Program:
     def run(self, session: Session) -> None:
         for item in self.items:
             self.execute(session, item)
-        report_skipped(session, [each for each in statements_in(self.trailing) if isinstance(each, tree.Native)])
+        calls = [k for k, item in enumerate(self.trailing, 1) if any(map(calls_stoch_simul, statements_in([item])))]
+        end, session.is_finishing = max(calls, default=0), True
+        for item in self.trailing[:end]:
+            self.execute(session, item)
+        report_skipped(session, [each for each in statements_in(self.trailing[end:]) if isinstance(each, tree.Native)])
 
 
 def in_file_order(problems: Iterable[Problem]) -> list[Problem]:

@@ -2,6 +2,7 @@
 
 from dsgelang.commands import (
     counterfactual,
+    data_sources,
     decompositions,
     estimated_params,
     estimation,
@@ -41,7 +42,7 @@ _MODEL_OPTIONS = (
 # They only print, plot or export, so a run goes on without them.
 NOT_PRODUCED = (
     *("dynatype", "dynasave", "dsample", "print_bytecode_dynamic_model", "print_bytecode_static_model"),
-    *("compilation_setup", "generate_irfs", "set_time"),
+    *("compilation_setup", "generate_irfs"),
 )
 
 
@@ -64,6 +65,7 @@ _SPECS = (
     *steady.COMMANDS,
     *stoch_simul.COMMANDS,
     *policy.COMMANDS,
+    *data_sources.COMMANDS,
     *simple_rules.COMMANDS,
     *inspection.COMMANDS,
     *initial_conditions.COMMANDS,

@@ -88,6 +88,7 @@ class Session:
         self.model, self.reporter, self.seed, self.jobs = model, reporter, 0, 1
         self.is_dry = False  # a dry run sets values, and only checks the commands that compute
         self.has_computed = self.has_returned = False
+        self.is_finishing = False  # the last command has run
         self.calibration = Calibration(model)
         self.workspace = Interpreter(file.parent, host(self))
         self.obstacle: Unknown | None = None  # the first skipped statement that might have changed the model

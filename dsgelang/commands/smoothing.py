@@ -8,7 +8,6 @@ import pandas as pd
 from dsgelang.analysis.history import expected_path
 from dsgelang.commands import plc, solving
 from dsgelang.commands.calibration import Target
-from dsgelang.commands.data_sources import named_series
 from dsgelang.commands.likelihood import (
     LIKELIHOOD_OPTIONS,
     Fit,
@@ -17,7 +16,7 @@ from dsgelang.commands.likelihood import (
     smooth_at,
     warn_of_negative_squares,
 )
-from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, text, treated
+from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, treated
 from dsgelang.commands.regimes import constraint_names, expectation_table
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.steady import GRAPH_OPTIONS, PRINT_OPTIONS
@@ -133,6 +132,7 @@ def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSp
         session.add_table(name, table(values, {}, columns, index))
     levels = in_levels(space, smoothed.smoothed.variables)[:, : len(model.variables)]
     levels = np.where(fit.problem.observations.logged[: len(model.variables)], np.exp(levels.clip(max=700)), levels)
+    session.rule = fit.problem.reference_rule if fit.problem.method.pruning else space.rule
     session.smoothed = pd.DataFrame(
         np.hstack([levels, smoothed.smoothed.shocks]), columns=model.variables + model.shocks
     )
@@ -201,20 +201,6 @@ def _calib_smoother(session: Session, call: Call) -> None:
     session.add_values(log_likelihood=log_likelihood_of(fit, add_smoothed_tables(session, call, fit)[1]))
 
 
-def _data(session: Session, call: Call) -> None:
-    """Its other options are the likelihood's own, and so stay in force by themselves."""
-    session.remembered["datafile"] = named_series(session, call) if call["series"] else call["file"]
-
-
-_DATA_OPTIONS = (
-    Option("file", text, lasting=False),
-    *(
-        option
-        for option in LIKELIHOOD_OPTIONS
-        if option.name in ("first_obs", "last_obs", "nobs", "xls_sheet", "xls_range")
-    ),
-    Option("series", text, lasting=False),
-)
 EXPLAINING_OPTIONS = (
     *LIKELIHOOD_OPTIONS,
     *PRINT_OPTIONS,
@@ -222,7 +208,6 @@ EXPLAINING_OPTIONS = (
     *GRAPH_OPTIONS,
 )
 COMMANDS = (
-    CommandSpec("data", _data, _DATA_OPTIONS),
     CommandSpec(
         "calib_smoother", _calib_smoother, EXPLAINING_OPTIONS + SMOOTHER_OPTIONS, computes=True, check=check_likelihood
     ),

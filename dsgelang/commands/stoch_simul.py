@@ -38,7 +38,7 @@ RESPONSE_OPTIONS = (
     ),
 )
 OPTIONS = (
-    Option("order", integer(1, 10), 2),
+    Option("order", integer(1, 10), 2, lasting=False),
     Option("loglinear", flag, False),
     Option("pruning", flag, False),
     Option("periods", integer(0, 10**7), 0),
@@ -80,7 +80,7 @@ def check_simulation(session: Session, call: Call) -> None:
 
 
 def stoch_simul(session: Session, call: Call) -> None:
-    model = session.model
+    model, session.remembered["order"] = session.model, call["order"]  # for forecast and girf
     if call["solution"] in ("plc", "occbin"):
         report_constrained(session, call)
         return

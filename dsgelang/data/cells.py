@@ -10,6 +10,7 @@ from dsgelang.data.dates import as_text
 from dsgelang.errors import Location, fault, suggestion
 from dsgelang.syntax.source import read_text
 
+WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".xlsb", ".ods")
 _RANGE = re.compile(r"([A-Z]+)(\d+):([A-Z]+)(\d+)")
 
 

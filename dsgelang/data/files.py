@@ -8,8 +8,9 @@ from statistics import mode
 import numpy as np
 import pandas as pd
 
-from dsgelang.data.cells import Grid, read_delimited, read_workbook
+from dsgelang.data.cells import WORKBOOKS, Grid, read_delimited, read_workbook
 from dsgelang.data.dates import as_text, parse_period
+from dsgelang.data.matlab_readers import DataHost
 from dsgelang.data.tables import missing_series, series_in
 from dsgelang.errors import ModelError, Problem, fault, suggestion
 from dsgelang.matlab.files import read_mat
@@ -17,10 +18,9 @@ from dsgelang.matlab.frames import GLOBAL
 from dsgelang.matlab.interpreter import Interpreter, Jump
 from dsgelang.matlab.values import Cell, Unknown, Unrunnable, Value
 
-_WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".xlsb", ".ods")
 _HEADER_ROWS = 20
 _DATE_HEADER = re.compile(r"(?i)(observation_)?(date|time|period|quarter|year)")
-DATA_SUFFIXES = (".m", ".mat", ".csv", *_WORKBOOKS, ".tsv", ".txt")
+DATA_SUFFIXES = (".m", ".mat", ".csv", *WORKBOOKS, ".tsv", ".txt")
 
 
 def find_file(folder: Path, name: str, suffixes: Sequence[str]) -> Path:
@@ -39,7 +39,7 @@ def find_file(folder: Path, name: str, suffixes: Sequence[str]) -> Path:
 
 def read_matlab_file(path: Path) -> dict[str, Value]:
     """The variables that a .mat file holds, or that a .m file leaves."""
-    interpreter = Interpreter(path.parent)
+    interpreter = Interpreter(path.parent, DataHost())
     try:
         if path.suffix.lower() != ".m":
             return read_mat(path)
@@ -48,7 +48,9 @@ def read_matlab_file(path: Path) -> dict[str, Value]:
     except Jump:
         pass
     except Unrunnable as reason:
-        raise fault(str(reason), "Check that it is the right file.", reason.origin and reason.origin.location) from None
+        raise fault(
+            str(reason), "Check that it is the right file.", reason.origin.location if reason.origin else None
+        ) from None
     return {name: value for name, value in interpreter.base.variables.items() if value is not GLOBAL}
 
 
@@ -86,7 +88,7 @@ def read_series(
     suffix = path.suffix.lower()
     if suffix in (".m", ".mat"):
         return series_among(read_matlab_file(path), wanted, str(path))
-    grid = read_workbook(path, sheet, cell_range) if suffix in _WORKBOOKS else read_delimited(path, list(wanted))
+    grid = read_workbook(path, sheet, cell_range) if suffix in WORKBOOKS else read_delimited(path, list(wanted))
     return series_in(grid, wanted)
 
 
@@ -94,7 +96,7 @@ def read_all_series(path: Path, likely: Sequence[str] = ()) -> pd.DataFrame:
     """Those of a table that have one of the `likely` names, or else every column with a name."""
     if path.suffix.lower() in (".m", ".mat"):
         return series_among(read_matlab_file(path), None, str(path))
-    grid = read_workbook(path, None, None) if path.suffix.lower() in _WORKBOOKS else read_delimited(path, list(likely))
+    grid = read_workbook(path, None, None) if path.suffix.lower() in WORKBOOKS else read_delimited(path, list(likely))
     cells = [cell.strip() for row in grid.rows[:_HEADER_ROWS] for cell in row]
     named = (
         [cell for k, cell in enumerate(cells[: len(grid.rows[0])]) if cell and (k or not _DATE_HEADER.match(cell))]

@@ -19,6 +19,7 @@ from dsgelang.matlab.values import (
     array,
     checked_shape,
     class_of,
+    is_empty,
     known,
     shape_of,
     simplified,
@@ -34,7 +35,7 @@ def is_everything(subscript: Value) -> bool:
 
 def folded(shape: Sequence[int], count: int) -> tuple[int, ...]:
     """The shape that `count` subscripts see."""
-    return (*shape, *[1] * count)[: count - 1] + (math.prod(shape[count - 1 :]),)
+    return *(*shape, *[1] * count)[: count - 1], math.prod(shape[count - 1 :])
 
 
 def _positions(subscript: Value, size: int) -> Array:
@@ -155,11 +156,11 @@ def _with(items: Array, subscripts: Sequence[Value], new: Array, filler: Value) 
 
 def with_elements(value: Value, subscripts: Sequence[Value], new: Value) -> Value:
     """After value(subscripts) = new."""
-    if isinstance(value, np.ndarray) and value.dtype == float and type(new) is float:
-        if (position := _vector_position(value, subscripts)) is not None:
-            changed = value.copy()
-            changed.flat[position] = new
-            return simplified(changed)
+    is_plain = isinstance(value, np.ndarray) and value.dtype == float and type(new) is float
+    if is_plain and (position := _vector_position(value, subscripts)) is not None:
+        changed = value.copy()
+        changed.flat[position] = new
+        return simplified(changed)
     if isinstance(value, dict | Indexable) or isinstance(new, dict | Indexable):
         raise Unrunnable("arrays of structures are not supported")
     if new is EMPTY and not isinstance(value, str | CharRows):
@@ -179,7 +180,7 @@ def with_elements(value: Value, subscripts: Sequence[Value], new: Value) -> Valu
 
 
 def _with_cells(value: Value, subscripts: Sequence[Value], new: Cell) -> Cell:
-    if not isinstance(value, Cell) and math.prod(shape_of(value)):
+    if not isinstance(value, Cell) and not is_empty(value):
         raise MatlabError(f"a {class_of(value)} cannot hold cells")
     return Cell(_with(value.items if isinstance(value, Cell) else EMPTY, subscripts, new.items, EMPTY))
 
@@ -190,7 +191,7 @@ def with_contents(value: Value, subscripts: Sequence[Value], new: Value) -> Cell
 
 
 def with_field(value: Value, name: str, new: Value) -> Value:
-    if not isinstance(known(value), dict) and math.prod(shape_of(value)):
+    if not isinstance(known(value), dict) and not is_empty(value):
         raise MatlabError(f"a {class_of(value)} has no field {name}")
     changed = type(value)(value) if isinstance(value, dict) else {}
     changed[name] = new

@@ -264,7 +264,7 @@ class Interpreter:
     def invoke(
         self, function: Function, siblings: Value, caller: Frame, arguments: Sequence[Value], wanted: int
     ) -> Sequence[Value]:
-        frame, values = self._enter(function, siblings, caller, arguments, wanted), []
+        frame, values = self._enter(function, siblings, caller, arguments, wanted), list[Value]()
         for name in function.outputs[: max(wanted, 1)]:
             if (value := frame.get(name)) is None and wanted:
                 raise MatlabError(f"{function.name} does not assign its result {name}")

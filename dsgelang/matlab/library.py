@@ -51,7 +51,9 @@ def _parse(source: Source) -> list[Item]:
         return group_constructs(read_matlab(source, source.text(), 0, source.length))
     except ModelError as error:
         problem = error.problems[0]
-        raise Unrunnable(problem.cause, problem.location and Unknown(problem.cause, problem.location)) from None
+        raise Unrunnable(
+            problem.cause, Unknown(problem.cause, problem.location) if problem.location else None
+        ) from None
 
 
 class Library:

@@ -19,6 +19,7 @@ from dsgelang.matlab.values import (
     Value,
     array,
     checked_shape,
+    is_empty,
     numeric,
     scalar,
     shape_of,
@@ -161,7 +162,7 @@ def join(parts: Sequence[Value], axis: int) -> Value:
     if axis == 1 and parts and all(type(part) is str for part in parts):
         checked_shape(sum(map(len, parts)))
         return "".join(map(text, parts))
-    filled = [part for part in parts if type(part) is float or math.prod(shape_of(part))]
+    filled = [part for part in parts if type(part) is float or not is_empty(part)]
     if not filled:
         return next((part for part in parts if isinstance(part, Cell | str)), EMPTY)
     has_cells = any(isinstance(part, Cell) and not isinstance(part, CharRows) for part in parts)

@@ -7,7 +7,7 @@ characters is a str and a structure is a dict. No value is ever changed in place
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -76,7 +76,7 @@ class Cell:
     items: Array
 
     @classmethod
-    def column(cls, values: Sequence[Value]) -> "Cell":
+    def column(cls, values: Sequence[Value]) -> Self:
         items = np.empty((len(values), 1), dtype=object)
         for k, value in enumerate(values):
             items[k, 0] = value
@@ -191,6 +191,10 @@ def shape_of(value: Value) -> tuple[int, ...]:
     if isinstance(value, Indexable):
         raise Unrunnable(f"the size of a {type(value).__name__} is not known")
     return value.items.shape if isinstance(value, Cell) else getattr(known(value), "shape", (1, 1))
+
+
+def is_empty(value: Value) -> bool:
+    return 0 in shape_of(value)
 
 
 def class_of(value: Value) -> str:

@@ -14,7 +14,8 @@ _GREEK = (
 _COMMANDS = {
     *(prefix + name for letter in _GREEK.split() for prefix in ("", "var") for name in (letter, letter.capitalize())),
     *"""hat widehat tilde widetilde bar overline underline dot check breve frac sqrt left right log ln exp ell infty cal
-    mathcal mathbb mathbf mathrm mathit boldsymbol text textrm rm star ast prime cdot times partial sum dagger""".split(),
+    mathcal mathbb mathbf mathrm mathit boldsymbol text textrm rm star ast prime cdot times partial sum
+    dagger""".split(),
 }
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
 
@@ -46,7 +47,8 @@ def latex_equations(model: Model, version: str) -> list[tuple[str, str]]:
         name, lead = node.value
         if node.operator == RESULT:
             assert model.steady_state_block
-            return rf"\operatorname{{{escaped(model.steady_state_block.calls[int(name)].function)}}}_{{{lead + 1}}}(\ldots)"
+            function = escaped(model.steady_state_block.calls[int(name)].function)
+            return rf"\operatorname{{{function}}}_{{{lead + 1}}}(\ldots)"
         if node.operator == PARAMETER or version in ("static", "steady_state"):
             return symbol(name)
         return (

@@ -45,6 +45,7 @@ def _newton_steps(equations: Equations, point: Array) -> tuple[Array, float]:
         if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
             return point, 0 if equations.error(point) < 1e-12 else np.inf
         rows, columns = equilibrate(np.abs(jacobian))
+        rows = rows if len(rows) == len(columns) else np.ones(len(rows))  # a spare equation may be only noise
         step = -columns * np.linalg.lstsq(jacobian * np.outer(rows, columns), rows * residuals, rcond=1e-13)[0]
         size = np.max(np.abs(step) / (np.abs(point) + 1e-3))
         for halvings in range(30 if size > 1e-10 else 1):

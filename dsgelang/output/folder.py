@@ -8,6 +8,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import orjson
 import pandas as pd
 
 from dsgelang.data.mode_files import SavedMode, write_mode_file
@@ -17,6 +19,7 @@ from dsgelang.resources import replacing
 from dsgelang.version import __version__
 
 MANIFEST_FORMAT = 1
+_ROWS_AT_A_TIME = 20_000
 
 
 def _as_text(cell: object) -> object:
@@ -24,7 +27,21 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
+def _append_numbers(table: pd.DataFrame, path: Path) -> None:
+    """For a long table of finite numbers, which pandas writes twenty times slower."""
+    with path.open("ab") as file:
+        for first in range(0, len(table), _ROWS_AT_A_TIME):
+            part = table.iloc[first : first + _ROWS_AT_A_TIME]
+            rows = orjson.dumps(np.ascontiguousarray(part), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].split(b"],[")
+            file.write(b"".join([b"%d,%s\n" % pair for pair in zip(part.index.tolist(), rows, strict=True)]))
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    is_long = table.size > _ROWS_AT_A_TIME and isinstance(table.index, pd.RangeIndex)
+    if is_long and (table.dtypes == np.float64).all() and np.isfinite(table).all(axis=None):
+        write_csv(table.iloc[:0], path)
+        _append_numbers(table, path)
+        return
     flat = table.reset_index(allow_duplicates=True)
     for position, dtype in enumerate(flat.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
@@ -111,7 +128,10 @@ class ResultsFolder:
                 entry = {
                     "command": step.command,
                     "line": step.line,
-                    "values": {name: value if math.isfinite(value) else None for name, value in step.values.items()},
+                    "values": {
+                        name: np.asarray(value).item() if math.isfinite(value) else None
+                        for name, value in step.values.items()
+                    },
                     "tables": {name: self._store(f"{folder}/{name}.csv", table) for name, table in step.tables.items()},
                     "notes": step.notes,
                     "warnings": step.warnings,
@@ -123,7 +143,7 @@ class ResultsFolder:
             manifest = {
                 "format": MANIFEST_FORMAT,
                 "dsgelang": __version__,
-                "model": results.model_file.name,
+                "model": results.model_file.name.encode(errors="replace").decode(),
                 "steps": entries,
             }
-            self._store("manifest.json", json.dumps(manifest, indent=1) + "\n")
+            self._store("manifest.json", orjson.dumps(manifest, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))

@@ -4,6 +4,7 @@ import base64
 import io
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 import jinja2
@@ -20,6 +21,7 @@ from dsgelang.version import __version__
 Keep = Callable[[Step, str, str, Figure], None]  # takes a figure with its name and caption
 
 _MOST_ROWS, _MOST_COLUMNS = 120, 40
+_MOST_SHOWN, _MOST_DRAWN = 20, 6  # of the steps from one line
 _SHOWN_OPEN = (
     "steady_state",
     "posterior",
@@ -74,10 +76,10 @@ def _figures(step: Step, names: Names, keep: Keep) -> dict[str, list[dict[str, A
     return figures
 
 
-def _section(step: Step, names: Names, keep: Keep) -> dict[str, Any]:
+def _section(step: Step, names: Names, keep: Keep, with_figures: bool) -> dict[str, Any]:
     tables, figures = (
         {name: table for name, table in step.tables.items() if not table.empty},
-        _figures(step, names, keep),
+        _figures(step, names, keep) if with_figures else {},
     )
     if (likeliest := tables.get("likeliest_large_shocks")) is not None:
         tables["likeliest_large_shocks"] = likeliest[likeliest["probability_of_any"] > 0.5]
@@ -109,6 +111,8 @@ def _keeper(results: Results, folder: ResultsFolder | None) -> Keep:
 def render_report(results: Results, failure: str = "", folder: ResultsFolder | None = None) -> str:
     """Also stores each figure in `folder`, in the formats that the results ask for."""
     names, keep = Names(results.long_names), _keeper(results, folder)
+    rounds: dict[int, count[int]] = defaultdict(count)  # a loop may run one line hundreds of times
+    shown = [(step, k) for step in results.steps if (k := next(rounds[step.line])) < _MOST_SHOWN]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dsgelang.output", "."), autoescape=True, trim_blocks=True
     )
@@ -117,5 +121,6 @@ def render_report(results: Results, failure: str = "", folder: ResultsFolder | N
         version=__version__,
         failure=failure,
         long_names=results.long_names,
-        sections=[_section(step, names, keep) for step in results.steps],
+        sections=[_section(step, names, keep, k < _MOST_DRAWN) for step, k in shown],
+        left_out=len(results) - len(shown),
     )

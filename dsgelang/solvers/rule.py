@@ -1,7 +1,9 @@
 """A perturbation solution."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,18 @@ class DecisionRule:
     @property
     def transition(self) -> Array:
         return self.on_states[self.states]
+
+    def polynomial(self) -> tuple[list[tuple[int, ...]], Array]:
+        """Each monomial in z as the positions of its factors, and its coefficients (monomials, n). The first is 1."""
+        factors: list[tuple[int, ...]] = [()]
+        linear = self.linear if self.risk_slopes is None else self.linear + self.risk_slopes
+        blocks = [0 * self.steady_state if self.risk is None else self.risk]
+        for tensor in (tensor for tensor in (linear, self.quadratic, self.cubic) if tensor is not None):
+            new = list(combinations_with_replacement(range(linear.shape[1]), tensor.ndim - 1))
+            repeats = [math.prod(math.factorial(each.count(k)) for k in set(each)) for each in new]
+            factors += new
+            blocks.append((tensor[:, *np.reshape(new, (-1, tensor.ndim - 1)).astype(int).T] / repeats).T)
+        return factors, np.vstack(blocks)
 
     def transformed(self, outputs: Callable[[Array], Array], inputs: Array, states: Array) -> "DecisionRule":
         """The rule for a linear function of the variables, where z is `inputs` times the new inputs."""

@@ -23,7 +23,7 @@ def _dense(index: Array, values: Array, row: int, columns: Array) -> Array:
 def solve_third_order(
     system: System, steady_state: Point, rule: DecisionRule, shock_covariance: Array
 ) -> tuple[Status, DecisionRule]:
-    """From the second-order `rule`. Below, v is an equation's arguments, z the rule's inputs, and u next period's shocks."""
+    """From the second-order `rule`. v is an equation's arguments, z the rule's inputs, u next period's shocks."""
     assert rule.quadratic is not None and rule.risk is not None
     size, states, forward, count = system.size, system.states, system.forward, len(system.states)
     second, third = (

@@ -1,1 +1,1 @@
-"""The MATLAB in and beside a model file, joined to the session: Dynare's structures, functions and steady-state files."""
+"""The MATLAB in and beside a model file, joined to the session through Dynare's structures and functions."""

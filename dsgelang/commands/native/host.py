@@ -1,5 +1,6 @@
 """What MATLAB statements see of a run, and what they may change in it."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,9 +11,11 @@ from dsgelang.commands.native.steady_states import get_param_by_name, set_param_
 from dsgelang.commands.native.structures import column, describe_model, describe_rule, describe_step, structure
 from dsgelang.commands.session import Session
 from dsgelang.commands.unknowns import dynare_order
+from dsgelang.data.matlab_readers import READERS
 from dsgelang.errors import ModelError
 from dsgelang.matlab.frames import Frame, Host
 from dsgelang.matlab.functions.language import saved_key
+from dsgelang.matlab.interpreter import OutOfSteps
 from dsgelang.matlab.values import (
     MatlabError,
     Names,
@@ -32,10 +35,12 @@ from dsgelang.numerics.matrices import Array
 from dsgelang.output.results import Step
 from dsgelang.output.terminal import Reporter
 from dsgelang.syntax import tree
+from dsgelang.syntax.parser import parse_command
 
 Execute = Callable[[Session, tree.Statement], Step | None]
 
 _STEPS_OF_A_COMMAND, _STEPS_OF_A_CALL = 500, 50
+_MOST_STEPS_OF_A_CALL = 50
 _LABELS = ("_names_tex", "_names_long", "Correlation_matrix", "Correlation_matrix_ME", "sigma_e_is_diagonal", "dname")
 _READ_BY_COMMANDS = ("exo_det_simul", "exo_det_steady_state", "initval_series")
 
@@ -55,8 +60,10 @@ class SessionHost(Host):
         self._description: Partial | None = None
         self._results, self._steps_seen = Partial(), 0
         self._unheeded: dict[str, Value] = {}  # fields of options_ that change nothing, as the file set them
+        self._current: dict[str, Value] = {}  # the structures, until a Dynare statement runs
+        self._steps_made: Counter[tree.Native] = Counter()
         self.has_read_results = False
-        self.functions = {
+        self.functions = READERS | {
             "get_param_by_name": get_param_by_name,
             "set_param_value": set_param_value,
             "set_shock_stderr_value": self._set_deviation,
@@ -64,6 +71,7 @@ class SessionHost(Host):
             "set_dynare_seed": self._seed,
             "rng": self._seed,
             "stoch_simul": self._stoch_simul,
+            "resol": self._resol,
             "datatomfile": self._keep_simulation,
             "dates": series.dates,
             "dseries": series.dseries,
@@ -74,6 +82,10 @@ class SessionHost(Host):
         left = self._session.workspace.steps_left
         self._execute(self._session, statement)
         self._session.workspace.steps_left = left
+        self.refresh()
+
+    def refresh(self) -> None:
+        self._current.clear()
 
     def obstruct(self, cause: Unknown) -> None:
         self._session.obstacle = self._session.obstacle or cause
@@ -82,6 +94,11 @@ class SessionHost(Host):
         return Unknown("it needs results", self._session.workspace.statement.location, awaits_results=True)
 
     def read(self, name: str) -> Value:
+        if name not in self._current:
+            self._current[name] = self._assembled(name)
+        return self._current[name]
+
+    def _assembled(self, name: str) -> Value:
         session, model, calibration = self._session, self._session.model, self._session.calibration
         if name == "options_":
             return Partial(settings.read_options(session), **self._unheeded)
@@ -123,6 +140,7 @@ class SessionHost(Host):
                 return
             for field, new in settings.changed_fields(self.read(name), known(value)):
                 self._set_field(self._session, name, field, new)
+            self._current = {"M_": Partial(value)} if name == "M_" else {}
             if name == "oo_":
                 self._results = Partial(value)
             elif name == "options_":
@@ -162,6 +180,7 @@ class SessionHost(Host):
         if text(name) not in self._session.model.shocks:
             raise MatlabError(f"'{text(name)}' is not a shock")
         self._session.calibration.set(("stderr", text(name)), scalar(value))
+        self.refresh()
 
     def _with_estimates(self, frame: Frame, arguments: Sequence[Value], wanted: int) -> Partial:
         model, calibration = self._session.model, self._session.calibration.copy()
@@ -181,33 +200,58 @@ class SessionHost(Host):
             session.seed, session.streams_used = int(scalar(given["Seed"])), int(given.get("State", 0))
         return state
 
-    def _stoch_simul(self, frame: Frame, arguments: Sequence[Value], wanted: int) -> tuple[Value, ...]:
-        """As a function it makes no step, since a search may call it hundreds of times."""
-        session, location = self._session, frame.interpreter.statement.location
-        frame.interpreter.step(_STEPS_OF_A_CALL)
+    def _solve(self, frame: Frame, given: Sequence[Value], names: Sequence[str], is_kept: bool) -> tuple[Value, ...]:
+        """stoch_simul under the `given` M_ and options_. The results are info, oo_ and M_."""
+        session, statement = self._session, frame.interpreter.statement
         session.has_computed = self.has_read_results = True
         if session.is_dry or session.obstacle:
             known(session.obstacle or self._awaited())
-        other, info = session.branch(), 0.0
-        other.reporter, other.folder = Reporter(), None
-        for name, given in zip(("M_", "options_"), arguments[:-1], strict=False):
-            for field, new in settings.changed_fields(self.read(name), given):
+        self._steps_made[statement] += 1
+        is_kept &= self._steps_made[statement] <= _MOST_STEPS_OF_A_CALL
+        if session.is_finishing and not is_kept:
+            raise OutOfSteps
+        frame.interpreter.step(_STEPS_OF_A_COMMAND if is_kept else _STEPS_OF_A_CALL)
+        other, outputs, structures = session.branch(), self._outputs(), self.read("M_")
+        other.results, other.reporter, other.folder = (
+            (session.results, session.reporter, session.folder) if is_kept else (other.results, Reporter(), None)
+        )
+        for name, values in zip(("M_", "options_"), given, strict=False):
+            for field, new in settings.changed_fields(self.read(name), values):
                 self._set_field(other, name, field, new)
-        words = tuple(tree.Word(name, False, location) for name in texts(arguments[-1]) if name)
-        outputs, structures = self._outputs(), self.read("M_")
+        order = parse_command(f"stoch_simul(order={other.remembered.get('order', 2)})", "options_").options
+        words = tuple(tree.Word(name, False, statement.location) for name in names if name)
         try:
-            step = self._execute(other, tree.Command("stoch_simul", (), words, location))
-            assert step and other.rule
-            outputs = Partial(outputs, **describe_step(step), dr=describe_rule(session.model, other.rule))
-            structures = Partial(structures, params=column(other.calibration.point().parameters))
+            step = self._execute(other, tree.Command("stoch_simul", order, words, statement.location))
         except ModelError as error:
             if not other.remembered.get("noprint"):
                 raise MatlabError(error.problems[0].cause) from None
-            info = 1.0
+            return 1.0, outputs, structures
+        assert step
+        self._steps_seen, session.streams_used = len(session.results.steps), other.streams_used
+        outputs = Partial(
+            outputs, **describe_step(step), **({"dr": describe_rule(session.model, other.rule)} if other.rule else {})
+        )
+        if other.simulation is not session.simulation:
+            session.simulation = other.simulation
+            self.refresh()
+            outputs |= {name: value for name, value in self._outputs().items() if name.endswith("_simul")}
+        return 0.0, outputs, Partial(structures, params=column(other.calibration.point().parameters))
+
+    def _stoch_simul(self, frame: Frame, arguments: Sequence[Value], wanted: int) -> tuple[Value, ...]:
+        """It makes a step only where the model file itself keeps the results, since a search calls it often."""
+        is_kept = frame is frame.interpreter.base and (wanted > 1 or len(arguments) == 1)
+        info, outputs, structures = self._solve(frame, arguments[:-1], texts(arguments[-1]), is_kept)
         if len(arguments) == 1:  # Dynare 4 worked on the global structures
             self.write("oo_", outputs)
             self.write("M_", structures)
         return info, outputs, arguments[1] if arguments[1:] else self.read("options_"), structures
+
+    def _resol(self, frame: Frame, arguments: Sequence[Value], wanted: int) -> tuple[Value, ...]:
+        """Dynare 4, 5 and 6 give different results after the first two."""
+        quiet = Partial(arguments[2], noprint=True, irf=0.0, periods=0.0)
+        info, outputs, structures = self._solve(frame, [arguments[1], quiet], [], is_kept=False)
+        rest = [structures["params"]] if len(arguments) > 4 else [structures, *[arguments[2]] * (wanted > 4), outputs]
+        return outputs.get("dr", Partial()), info, *rest
 
     def _keep_simulation(self, frame: Frame, arguments: Sequence[Value], wanted: int) -> None:
         interpreter, model = frame.interpreter, self._session.model

@@ -26,11 +26,12 @@ _RENAMED = {
 }
 # These fields, and all under them, steer only displays, or the way to a result that is exact here.
 _COSMETIC = frozenset(
-    """TeX debug verbosity console_mode no_graph graph_save_formats rplottype figures impulse_responses plot_shock_decomp
-    MaxNumberOfBytes threads parallel parallel_info gstep slowc maxit_ simul dynatol solve_tolx Schur_vec_tol fast_kalman
-    lyapunov_fp lyapunov_db lyapunov_srs sylvester_fp dr_cycle_reduction dr_logarithmic_reduction SpectralDensity
-    mode_check mode_check_neighbourhood_size newrat csminwel simplex simpsa saopt solveopt gmhmaxlik cmaes particleswarm
-    osr analytic_derivation_mode bnlms ep convergence prior_interval jacobian_flag trust_region_initial_step_bound_factor""".split()
+    """TeX debug verbosity console_mode no_graph graph_save_formats rplottype figures impulse_responses
+    plot_shock_decomp MaxNumberOfBytes threads parallel parallel_info gstep slowc maxit_ simul dynatol solve_tolx
+    Schur_vec_tol fast_kalman lyapunov_fp lyapunov_db lyapunov_srs sylvester_fp dr_cycle_reduction
+    dr_logarithmic_reduction SpectralDensity mode_check mode_check_neighbourhood_size newrat csminwel simplex simpsa
+    saopt solveopt gmhmaxlik cmaes particleswarm osr analytic_derivation_mode bnlms ep convergence prior_interval
+    jacobian_flag trust_region_initial_step_bound_factor""".split()
 )
 
 
@@ -83,7 +84,7 @@ def set_option(session: Session, field: str, value: Value) -> None:
         return
     if field in ("heteroskedastic_filter", "particle.status") and truth(known(value)):  # they follow from the model
         return
-    if not (option and option.parse and option.treatment == Treatment.HONOURED and option.lasting):
+    if not (option and option.parse and option.treatment == Treatment.HONOURED and (option.lasting or name == "order")):
         raise Unrunnable(f"options_.{field} is not supported")
     words: Any = [value] if isinstance(value, str) else value.listed() if isinstance(value, Names) else None
     words = words or [f"{number:.17g}" for number in numeric(value).ravel().tolist()]

@@ -2,6 +2,7 @@
 
 import re
 
+from dsgelang.commands.native.host import SessionHost
 from dsgelang.commands.session import Session
 from dsgelang.errors import ModelError, Problem, unsupported
 from dsgelang.matlab.interpreter import Jump
@@ -27,7 +28,26 @@ def _check_line(session: Session, statement: tree.Native) -> None:
         session.reporter.warn(Problem(cause, "Put it on a line of its own.", statement.location))
 
 
+def calls_stoch_simul(statement: tree.Statement) -> bool:
+    return isinstance(statement, tree.Native) and any(token.text == "stoch_simul" for token in statement.tokens)
+
+
+def _warn_of_lost_results(session: Session, item: tree.Native | Construct) -> None:
+    natives = [each for each in statements_in([item]) if isinstance(each, tree.Native)]
+    for statement in filter(calls_stoch_simul, natives):
+        cause = session.workspace.skipped.get(statement) or session.workspace.skipped.get(natives[0])
+        if cause and not (cause.awaits_results or "limit of" in cause.reason):
+            words = (
+                f"the stoch_simul on line {statement.location.line} is skipped, "
+                f"since this cannot be run: {cause.reason}"
+            )
+            session.reporter.warn(Problem(words, "Rewrite it, or use the command stoch_simul.", cause.location))
+
+
 def run_native(session: Session, item: tree.Native | Construct) -> None:
+    host = session.workspace.host
+    assert isinstance(host, SessionHost)
+    host.refresh()
     for statement in statements_in([item]):
         if isinstance(statement, tree.Native):
             _check_line(session, statement)
@@ -40,9 +60,10 @@ def run_native(session: Session, item: tree.Native | Construct) -> None:
             f"the file calls error: {error}", "", error.origin.location if error.origin else item.location
         )
         # A check of results may ask for more digits than any two programs share, and it changes no number.
-        if not getattr(session.workspace.host, "has_read_results", False):
+        if not host.has_read_results:
             raise ModelError(*[problem] * (not (session.is_dry and session.has_computed))) from None
         session.reporter.warn(Problem(problem.cause, "It tests earlier results, so the run goes on.", problem.location))
+    _warn_of_lost_results(session, item)
 
 
 def report_skipped(session: Session, unneeded: list[tree.Native]) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dsgelang.commands.native.structures import column, describe_model
+from dsgelang.data.matlab_readers import READERS
 from dsgelang.errors import Location, ModelError, Problem
 from dsgelang.matlab.frames import Frame, Host
 from dsgelang.matlab.interpreter import FAILURES, Interpreter, OutOfSteps
@@ -59,7 +60,7 @@ class _OwnStructures(Host):
     """A steady-state file works on copies. Of its changes to them, only those to the parameters count."""
 
     structures = ("M_", "oo_", "options_")
-    functions = {"get_param_by_name": get_param_by_name, "set_param_value": set_param_value}
+    functions = READERS | {"get_param_by_name": get_param_by_name, "set_param_value": set_param_value}
 
     def __init__(self, **values: Value) -> None:
         self.values, self.obstacle = values, list[Unknown]()

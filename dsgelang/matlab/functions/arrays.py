@@ -19,6 +19,7 @@ from dsgelang.matlab.values import (
     checked_shape,
     class_of,
     equal,
+    is_empty,
     numeric,
     scalar,
     shape_of,
@@ -143,7 +144,7 @@ def _is_member(value: Value, among: Value) -> tuple[Array, Array]:
 
 
 def _evenly_spaced(first: Value, last: Value, count: Value = 100.0) -> Array:
-    return np.linspace(scalar(first), scalar(last), *checked_shape(scalar(count)))
+    return np.linspace(scalar(first), scalar(last), checked_shape(scalar(count))[0])
 
 
 def _is_of_class(*names: str) -> Callable[[Value], bool]:
@@ -161,7 +162,7 @@ PLAIN: dict[str, Callable[..., Value]] = {
     "rows": lambda x: shape_of(x)[0],
     "columns": lambda x: shape_of(x)[1],
     "nnz": lambda x: np.count_nonzero(array(x)),
-    "isempty": lambda x: not math.prod(shape_of(x)),
+    "isempty": is_empty,
     "isscalar": lambda x: shape_of(x) == (1, 1),
     "isvector": lambda x: len(shape_of(x)) == 2 and 1 in shape_of(x),
     "isrow": lambda x: len(shape_of(x)) == 2 and shape_of(x)[0] == 1,

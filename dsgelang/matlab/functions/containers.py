@@ -1,6 +1,7 @@
 """Cells and structures, and functions applied to each element."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def _each_number(x: Value) -> Cell:
     )
 
 
-PLAIN: dict[str, Callable[..., Value]] = {
+PLAIN: dict[str, Any] = {
     "cell": _empty_cells,
     "struct": _structure,
     "fieldnames": lambda structure: Cell.column(_fields(structure)),

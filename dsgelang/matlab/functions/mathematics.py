@@ -60,6 +60,10 @@ def _reduction(function: Callable[..., Array], **options: int) -> Callable[..., 
     return reduced
 
 
+def _running(function: Callable[..., Array]) -> Callable[..., Array]:
+    return lambda x, dimension=None: function(numeric(x), axis_of(numeric(x), dimension))
+
+
 def _spread(function: Callable[..., Array]) -> Callable[..., Array]:
     def spread(x: Value, by_count: Value = EMPTY, dimension: Value = None) -> Array:
         is_plain = numeric(x).size == 1 or (array(by_count).size and scalar(by_count))
@@ -69,12 +73,10 @@ def _spread(function: Callable[..., Array]) -> Callable[..., Array]:
 
 
 def _extreme(name: str, pairwise: np.ufunc, sign: int) -> Callable[..., Value]:
-    of_two = elementwise(
-        name,
-        lambda a, b: (
-            np.where(abs(a) * sign >= abs(b) * sign, a, b) if complex in (a.dtype, b.dtype) else pairwise(a, b)
-        ),
-    )
+    def larger(a: Array, b: Array) -> Array:
+        return np.where(abs(a) * sign >= abs(b) * sign, a, b) if complex in (a.dtype, b.dtype) else pairwise(a, b)
+
+    of_two = elementwise(name, larger)
 
     def extreme(value: Value, other: Value = EMPTY, dimension: Value = None) -> Value:
         x = numeric(value)
@@ -118,9 +120,10 @@ def _round(x: Value, digits: Value = 0.0) -> Array:
 
 
 def _norm(value: Value, kind: Value = 2.0) -> Any:
+    order: Any
     x, order = matrix(value), {"fro": "fro", "inf": np.inf}[kind.lower()] if isinstance(kind, str) else scalar(kind)
     is_vector = 1 in x.shape or not x.size
-    return np.linalg.norm(x.ravel() if is_vector else x, 2 if is_vector and order == "fro" else order)  # type: ignore[arg-type]
+    return np.linalg.norm(x.ravel() if is_vector else x, 2 if is_vector and order == "fro" else order)
 
 
 def _columns(values: Sequence[Value]) -> Array:
@@ -167,6 +170,13 @@ def _kronecker(a: Value, b: Value) -> Array:
     return np.kron(matrix(a), matrix(b))
 
 
+def _detrended(value: Value, degree: Value = 1.0) -> Array:
+    order = {"constant": 0, "linear": 1}[degree] if isinstance(degree, str) else min(whole(degree), 20)
+    columns = matrix(value).T if len(matrix(value)) == 1 else matrix(value)
+    powers = np.vander(np.linspace(-1, 1, len(columns)), order + 1)
+    return (columns - powers @ np.linalg.lstsq(powers, columns, rcond=None)[0]).reshape(matrix(value).shape)
+
+
 def _on_matrix(function: Callable[[Array], Any]) -> Callable[[Value], Any]:
     return lambda x: function(matrix(x))
 
@@ -187,7 +197,7 @@ _OPERATORS = {
     "and": "&",
     "or": "|",
 }
-_LINEAR_ALGEBRA = {
+_LINEAR_ALGEBRA: dict[str, Any] = {
     **{"inv": np.linalg.inv, "det": np.linalg.det, "pinv": np.linalg.pinv, "rank": np.linalg.matrix_rank},
     **{"trace": np.trace, "cond": np.linalg.cond, "rcond": lambda x: 1 / np.linalg.cond(x, 1)},
     **{"expm": _scipy("linalg.expm"), "sqrtm": _scipy("linalg.sqrtm")},
@@ -205,7 +215,7 @@ PLAIN: dict[str, Callable[..., Value]] = {
     "fix": _unary("fix", np.trunc),
     "factorial": _unary("factorial", _scipy("special.factorial")),
     "round": _round,
-    "mod": elementwise("mod", lambda a, b: np.where(b == 0, a, np.mod(a, b))),
+    "mod": elementwise("mod", lambda a, b: np.mod(a, b, out=a + 0 * b, where=b != 0)),
     "rem": elementwise("rem", np.fmod),
     "atan2": elementwise("atan2", np.arctan2),
     "xor": elementwise("xor", np.logical_xor),
@@ -226,13 +236,12 @@ PLAIN: dict[str, Callable[..., Value]] = {
         for name in ("sum", "prod", "mean", "median", "nanmean", "nansum", "any", "all")
     },
     **{name: _spread(getattr(np, name)) for name in ("std", "var", "nanstd")},
-    **{
-        name: lambda x, dimension=None, f=getattr(np, name): f(numeric(x), axis_of(numeric(x), dimension))
-        for name in ("cumsum", "cumprod")
-    },
+    **{name: _running(getattr(np, name)) for name in ("cumsum", "cumprod")},
     "max": _extreme("max", np.fmax, 1),
     "min": _extreme("min", np.fmin, -1),
     "diff": lambda x, times=1.0, dimension=None: np.diff(numeric(x), whole(times), axis_of(numeric(x), dimension)),
+    "demean": lambda x: numeric(x) - PLAIN["mean"](x),
+    "detrend": _detrended,
     "cov": lambda *values: np.cov(_columns(values), rowvar=False),
     "corrcoef": lambda *values: np.corrcoef(_columns(values), rowvar=False),
     "corr": _correlation,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,11 +173,15 @@ def _unconstrained(frame: Frame, arguments: Sequence[Value], wanted: int) -> tup
     return found
 
 
+def _slack(rows: Array, limits: Array, x: Array) -> Array:
+    return limits - rows @ x
+
+
 def _fmincon(frame: Frame, arguments: Sequence[Value], wanted: int) -> tuple[Value, ...]:
     function, start, *linear, lower, upper, nonlinear = [*arguments, *[EMPTY] * 9][:9]
     objective, x = _objective(frame, function, start, arguments[10:])
-    constraints = [
-        {"type": kind, "fun": lambda x, rows=numeric(rows), limits=_real(limits): limits - rows @ x}
+    constraints: list[Any] = [
+        {"type": kind, "fun": partial(_slack, numeric(rows), _real(limits))}
         for kind, rows, limits in (("ineq", *linear[:2]), ("eq", *linear[2:]))
         if numeric(rows).size
     ]
@@ -208,7 +213,8 @@ def _least_squares(frame: Frame, arguments: Sequence[Value], wanted: int) -> tup
     from scipy.optimize import least_squares
 
     residuals, start = _objective(frame, arguments[0], arguments[1], arguments[5:])
-    bounds = np.transpose(_bounds(*[*arguments[2:4], EMPTY, EMPTY][:2], len(start)))
+    lower, upper = [*arguments[2:4], EMPTY, EMPTY][:2]
+    bounds = np.array(_bounds(lower, upper, len(start))).T
     found = least_squares(residuals, np.clip(start, *bounds), bounds=bounds, ftol=1e-15, xtol=1e-15, gtol=1e-15)
     return residuals.shaped(found.x), 2 * float(found.cost), residuals.raw(found.x)[0], int(found.success), Partial()
 
