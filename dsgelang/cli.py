@@ -132,6 +132,20 @@ def compile_(model: Path, defines: tuple[str, ...], includes: tuple[Path, ...], 
 
 
 @main.command()
+@_model_arguments
+@click.option(
+    "--output", type=click.Path(dir_okay=False, path_type=Path), help="The new file.  [default: MODEL_migrated.mod]"
+)
+def migrate(model: Path, defines: tuple[str, ...], includes: tuple[Path, ...], output: Path | None) -> None:
+    """Say what carries over from Dynare, and write a clean equivalent file."""
+    from dsgelang.migration import files
+    from dsgelang.output.terminal import printable
+
+    target = output or model.with_name(f"{model.stem}_migrated.mod")
+    click.echo(printable("\n".join(files.migrate(_read(model, defines, includes, quiet=True), target))))
+
+
+@main.command()
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
     """List the bundled models, or copy one and its data here."""

@@ -95,6 +95,10 @@ def _commands_in(items: Iterable[Item]) -> list[tree.Command]:
     return [each for each in statements_in(items) if isinstance(each, tree.Command)]
 
 
+def computes(item: Item) -> bool:
+    return any(each.name in _COMPUTING and COMMANDS[each.name].reads_values for each in _commands_in([item]))
+
+
 @dataclass(frozen=True)
 class Program:
     file: Path
@@ -112,9 +116,8 @@ class Program:
         source, problems = expand_macros(file, defines, include_folders, reporter.note), Problems()
         statements = parse(source)
         model, items = build_model(statements, file.parent, problems), group_constructs(statements)
-        computes = [any(each.name in _COMPUTING for each in _commands_in([item])) for item in items]
         is_dynare = [not all(isinstance(each, tree.Native) for each in statements_in([item])) for item in items]
-        end = len(items) - is_dynare[::-1].index(True) if any(computes) else len(items)
+        end = len(items) - is_dynare[::-1].index(True) if any(map(computes, items)) else len(items)
         return cls(file, source, model, items[:end], items[end:], problems.found)
 
     def session(self, reporter: Reporter, is_dry: bool = False) -> Session:
@@ -174,11 +177,7 @@ class Program:
         problems, session, awaits_results = Problems(), self.session(reporter, is_dry=True), False
         problems.found += self.model_problems
         for item in self.items:
-            awaits_results |= (
-                isinstance(item, Construct)
-                and item.keyword != "if"
-                and any(each.name in _COMPUTING for each in _commands_in([item]))
-            )
+            awaits_results |= isinstance(item, Construct) and item.keyword != "if" and computes(item)
             try:
                 if not awaits_results:
                     self.execute(session, item)

@@ -114,7 +114,8 @@ class _Parser:
         self._next_piece()
         closing = _VERBATIM_END.search(self._text, self._position)
         assert closing
-        self.statements += read_matlab(self._source, self._text, self._position, closing.start())
+        natives = read_matlab(self._source, self._text, self._position, closing.start())
+        self.statements += [replace(native, is_verbatim=True) for native in natives]
         self._position = closing.end()
 
     def _parse_block(self, keyword: str) -> None:

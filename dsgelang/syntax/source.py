@@ -60,6 +60,16 @@ class Source:
     def text(self) -> str:
         return "".join(self._pieces)
 
+    def offset_of(self, location: Location) -> int:
+        """The first at which this place was written."""
+        for start, piece, (origin, verbatim) in zip(self._starts, self._pieces, self._origins, strict=True):
+            shift = location.column - origin.column
+            if (origin.file, origin.line) == (location.file, location.line) and 0 <= shift < (
+                len(piece) if verbatim else 1
+            ):
+                return start + shift
+        return self.length
+
     def locate(self, offset: int) -> Location:
         piece = bisect_right(self._starts, offset) - 1
         origin, verbatim = self._origins[piece]

@@ -163,6 +163,7 @@ class Native:
     tokens: tuple[MatlabToken, ...]
     location: Location
     span: tuple[int, int] = (0, 0)  # its offsets in the expanded text
+    is_verbatim: bool = False  # inside a verbatim block, where no line is Dynare's
 
 
 Statement = Declaration | Assignment | Command | Native
