@@ -9,7 +9,7 @@ from dsgelang.commands.calibration import Estimated, Target, label_of
 from dsgelang.commands.options import Option, flag
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.values import noise_target
-from dsgelang.errors import Problems, fault, suggestion, unsupported
+from dsgelang.errors import Problem, Problems, fault, suggestion, unsupported
 from dsgelang.inference.priors import FAMILIES, InvalidPrior
 from dsgelang.model.model import require_kind
 from dsgelang.syntax import tree
@@ -77,9 +77,9 @@ def _estimated_params(session: Session, call: Call) -> None:
 def _amend(session: Session, fields: Sequence[str], entry: tree.EstimatedEntry) -> None:
     estimated, target = session.calibration.estimated, _target(session, entry)
     if target not in estimated:
-        raise fault(
-            f"{label_of(target)} is not estimated", "List it in an estimated_params block above.", entry.location
-        )
+        cause = f"{label_of(target)} is not estimated, so this line has no effect"
+        session.reporter.warn(Problem(cause, "List it in an estimated_params block above.", entry.location))
+        return
     if len(entry.fields) != len(fields):
         raise fault("this line has the wrong number of fields", f"Write 'name, {', '.join(fields)};'.", entry.location)
     changes = dict(zip(fields, _numbers(session, entry.fields, len(fields)), strict=True))
@@ -101,7 +101,7 @@ def _bounds(session: Session, call: Call) -> None:
 def _remove(session: Session, call: Call) -> None:
     def remove(entry: tree.EstimatedEntry) -> None:
         _amend(session, [], entry)
-        del session.calibration.estimated[_target(session, entry)]
+        session.calibration.estimated.pop(_target(session, entry), None)
 
     _each_entry(call, remove)
 

@@ -89,7 +89,7 @@ def _with_formulas(session: Session, unknowns: Unknowns, problem: Problem) -> Pr
     model = session.model
     if any(entry.target[0] != "parameter" for entry in unknowns.entries) and file.reads_covariance():
         raise unsupported("a steady-state file that reads M_.Sigma_e while that is estimated", remedy="Use parameters.")
-    if (formulas := file.formulas(problem.reference, unknowns.labels, model.equations[0].residual.graph)) is None:
+    if (formulas := file.formulas(problem.reference, unknowns.labels)) is None:
         session.note(
             "The steady-state file solves for, or branches on, estimated parameters: it is interpreted at each draw."
         )

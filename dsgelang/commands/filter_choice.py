@@ -23,9 +23,8 @@ _DEFAULTS = MixtureSettings()
 
 def _first_order_start(words: Words) -> int:
     if words != ["1"]:
-        raise ValueError(
-            "1, the first-order stationary distribution, which is the only start of a nonlinear filter here"
-        )
+        remedy = "Remove it: a nonlinear filter starts from the first-order stationary distribution."
+        raise unsupported("this nonlinear_filter_initialization", remedy=remedy)
     return 1
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from dsgelang.commands import diagnoses, solving
 from dsgelang.commands.data_sources import read_data
+from dsgelang.commands.native.evaluation import depending_on
 from dsgelang.commands.options import Option, Treatment, flag, integer, number, text, treated
 from dsgelang.commands.planned_shocks import apply_planned
 from dsgelang.commands.regimes import binding_table, describe_regimes, list_guesses
@@ -38,7 +39,7 @@ _SOLVER_OPTIONS = (
         Treatment.COSMETIC,
         """tolx robust_lin_solve markowitz minimal_solving_periods endogenous_terminal_period homotopy_initial_step_size
         homotopy_min_step_size homotopy_step_size_increase_success_count steady_solve_algo steady_maxit steady_tolf
-        steady_tolx steady_markowitz""",
+        steady_tolx steady_markowitz homotopy_exclude_varexo""",
     ),
     *treated(
         Treatment.REFUSED,
@@ -133,7 +134,7 @@ def _setup(session: Session, call: Call) -> None:
     given, count = session.calibration, call["periods"]
     if not count:
         raise fault("the simulation has no length", "Add the option periods=200, or as many as the transition takes.")
-    session.foresight = True
+    session.foresight, session.obstacle = True, session.obstacle or session.lost_paths
     if session.is_dry or session.obstacle:
         return
     if session.system().has_discretion:
@@ -175,6 +176,8 @@ def _no_path(session: Session, found: Path, terminal: Point) -> ModelError:
 
 
 def _solve(session: Session, call: Call) -> None:
+    if session.lost_paths:
+        raise depending_on(session.lost_paths, call.statement.location)
     if session.simulation is None or session.simulation.terminal is None:
         raise fault("nothing has been set up", "Put perfect_foresight_setup(periods=200); before this command.")
     model, system, (guess, exogenous) = session.model, session.system(), whole_paths(session)

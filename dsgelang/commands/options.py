@@ -8,7 +8,7 @@ from enum import Enum
 from typing import Any
 
 from dsgelang.data.dates import parse_period
-from dsgelang.errors import Problems, fault, suggestion, unsupported
+from dsgelang.errors import Problems, fault, located_at, suggestion, unsupported
 from dsgelang.syntax import tree
 
 Words = Sequence[str] | None  # None for an option that is written without a value
@@ -127,6 +127,8 @@ def choice(*allowed: str) -> Parser:
 
 
 def pairs(words: Words) -> dict[str, str]:
+    if words and len(words) % 2 and "optim" in map(str.lower, words):  # it holds a list of its own
+        return pairs([*words, ""])
     if not words or len(words) % 2:
         raise ValueError("pairs such as ('name', value, 'other', value)")
     return dict(zip(map(str.lower, words[::2]), words[1::2], strict=True))
@@ -137,14 +139,20 @@ def read_options(command: str, declared: Iterable[Option], written: Iterable[tre
     by_name = {option.name: option for option in declared}
     problems = Problems()
     values: dict[str, Any] = {}
-    for given in written:
-        with problems.gathering():
+    for given in {given.name: given for given in written}.values():  # the last of each, which may be from --set
+        with problems.gathering(), located_at(given.location):
             option = by_name.get(given.name)
             if option is None:
                 remedy = f"{suggestion(given.name, by_name)}The manual's compatibility page lists the options."
                 raise fault(f"{command} has no option '{given.name}'", remedy, given.location)
             if option.treatment == Treatment.REFUSED:
                 raise unsupported(f"the option {option.name} of {command}", given.location)
+            if option.name in ("first_obs", "nobs") and re.search(
+                r"\d[\s:]+\d+$", " ".join(w.text for w in given.value or ())
+            ):
+                raise unsupported(
+                    "recursive estimation", given.location, "Run the file once for each sample, with --set."
+                )
             try:
                 if given.expression:
                     values[option.name] = given.expression

@@ -156,13 +156,31 @@ class Program:
         if session.obstacle and spec.reads_values:
             raise depending_on(session.obstacle, statement.location)
         if not session.is_dry:
-            return compute(session, spec, call)
+            return (
+                self._compute_with_info(session, spec, call)
+                if spec.name == "stoch_simul"
+                else compute(session, spec, call)
+            )
         try:
             if spec.check:
                 spec.check(session, call)
         except ModelError as error:
             raise ModelError(*(replace(problem, stops_only_there=True) for problem in error.problems)) from None
         return None
+
+    def _compute_with_info(self, session: Session, spec: CommandSpec, call: Call) -> Step | None:
+        """As in Dynare, a failure under noprint is left to the file's own test of `info`, if it has one."""
+        try:
+            step = compute(session, spec, call)
+        except ModelError as error:
+            natives = [each for each in statements_in([*self.items, *self.trailing]) if isinstance(each, tree.Native)]
+            tests_info = any(token.text == "info" for each in natives for token in each.tokens)
+            if not (call["noprint"] and tests_info) or session.workspace.statement.location == call.statement.location:
+                raise
+            session.reporter.warn(replace(error.problems[0], location=call.statement.location))
+            step = None
+        session.workspace.base.set("info", float(step is None))
+        return step
 
     def highest_order(self) -> int:
         """Of the derivatives that the file's commands need, at most 3."""

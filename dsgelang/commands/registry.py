@@ -39,10 +39,11 @@ _MODEL_OPTIONS = (
     ),
 )
 
-# They only print, plot or export, so a run goes on without them.
+# They only print, plot, export, or serve a command that is refused, so a run goes on without them.
 NOT_PRODUCED = (
     *("dynatype", "dynasave", "dsample", "print_bytecode_dynamic_model", "print_bytecode_static_model"),
-    *("compilation_setup", "generate_irfs"),
+    *("compilation_setup", "generate_irfs", "prior_function", "posterior_function", "epilogue", "init2shocks"),
+    *("matched_moments", "matched_irfs", "matched_irfs_weights"),
 )
 
 

@@ -42,6 +42,7 @@ def run_program(program: Program, settings: RunSettings, reporter: Reporter) -> 
     program.refuse_if_faulty(reporter)
     session = program.session(reporter)
     session.seed, session.jobs = settings.seed, settings.jobs or available_cores()
+    session.workspace.seed = settings.seed
     session.results.figure_formats |= set(settings.figures)
     if settings.output:
         session.folder, session.results.folder = ResultsFolder(settings.output), settings.output

@@ -92,6 +92,7 @@ class Session:
         self.calibration = Calibration(model)
         self.workspace = Interpreter(file.parent, host(self))
         self.obstacle: Unknown | None = None  # the first skipped statement that might have changed the model
+        self.lost_paths: Unknown | None = None  # the same for oo_, which matters to perfect foresight
         self.remembered: dict[str, Any] = {}  # options that earlier commands set
         self.fit: Fit | None = None  # the last likelihood, for commands that explain it
         self.likelihood_order = 1  # of that, or of a later calib_smoother
@@ -156,6 +157,7 @@ class Session:
 
     def evaluate_all(self, expression: tree.Expression) -> Array:
         """A MATLAB vector in it gives several numbers."""
+        self.workspace.host.refresh()
         return CurrentValues(self.model, self.calibration.value_of, self.workspace).numbers(expression)
 
     def evaluate(self, expression: tree.Expression) -> float:

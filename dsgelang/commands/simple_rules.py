@@ -19,7 +19,7 @@ from dsgelang.solvers.perturbation import Solver
 from dsgelang.syntax import tree
 
 _EFFORT = Effort(iterations=300, tolerance=1e-12)
-_RESTARTS = 6
+_RESTARTS = 4
 _FAR = 1000  # times the starting value's size
 
 
@@ -94,7 +94,7 @@ def _osr(session: Session, call: Call) -> None:
         for _ in range(_RESTARTS):
             before, point = cost(point[None])[0], quasi_newton(cost, point, _EFFORT)[0]
             point = probe(cost, simplex(cost, point, Effort(30), generator), generator)
-            if before - cost(point[None])[0] < 1e-9:
+            if before - cost(point[None])[0] < 1e-7:
                 break
     best = coordinates.to_values(point)
     if far := [name for name, new, old in zip(names, best, start, strict=True) if abs(new) > _FAR * (1 + abs(old))]:

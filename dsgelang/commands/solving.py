@@ -30,7 +30,8 @@ SOLVER_OPTIONS = (
         Treatment.COSMETIC,
         """solve_algo qz_zero_threshold aim_solver k_order_solver dr dr_cycle_reduction_tol dr_cycle_reduction_maxiter
         dr_logarithmic_reduction_tol dr_logarithmic_reduction_maxiter sylvester sylvester_fixed_point_tol lyapunov
-        lyapunov_fixed_point_tol lyapunov_doubling_tol lyapunov_complex_threshold schur_vec_tol""",
+        lyapunov_fixed_point_tol lyapunov_doubling_tol lyapunov_complex_threshold schur_vec_tol linear
+        simul_algo""",
     ),
 )
 

@@ -63,6 +63,7 @@ def _steady(session: Session, call: Call) -> None:
         _by_homotopy(session, call)
     model, point = session.model, solving.steady_state(session)
     session.calibration.keep(model.variables, point.variables)
+    session.lost_paths = None if session.simulation is None else session.lost_paths
     values = point.variables[: len(model.variables)]
     session.add_table("steady_state", column(values, "variable", model.variables), show=not call["noprint"])
     session.add_table("parameters", column(point.parameters, "parameter", model.parameters))

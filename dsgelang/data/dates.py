@@ -10,6 +10,7 @@ import pandas as pd
 _YEAR = r"(?P<year>[12]\d{3})"
 _LABELLED = [
     ("Q", re.compile(rf"{_YEAR}\s*[-:./_ ]?\s*Q0?(?P<part>[1-4])", re.IGNORECASE)),
+    ("Q", re.compile(r"(?P<year>[1-9])Q(?P<part>[1-4])")),  # Dynare's habit, for made-up data
     ("Q", re.compile(rf"Q(?P<part>[1-4])\s*[-:./_ ]?\s*{_YEAR}", re.IGNORECASE)),
     ("M", re.compile(rf"{_YEAR}\s*[-:./_ ]?\s*M(?P<part>0?[1-9]|1[0-2])", re.IGNORECASE)),
     ("Y", re.compile(r"(?P<year>\d{1,4})[YA]", re.IGNORECASE)),

@@ -40,6 +40,8 @@ class Scope(Protocol):
 
     def call(self, name: str, arguments: Sequence[Value], wanted: int) -> Sequence[Value]: ...
 
+    def is_package(self, name: str) -> bool: ...
+
     def enclose(self, names: Sequence[str], body: "Expression") -> Handle: ...
 
     def spend(self, value: Value) -> Value:
@@ -96,9 +98,12 @@ class Reference:
         steps, value = self.steps, scope.get(self.name)
         found: Sequence[Value] = [value]
         if value is None:
+            name = self.name
+            while steps and steps[0].kind == "." and scope.is_package(name):
+                name, steps = f"{name}.{text(steps[0].parts[0](scope))}", steps[1:]
             is_called = bool(steps) and steps[0].kind == "("
             arguments, steps = _listed(steps[0].parts, scope) if is_called else [], steps[is_called:]
-            found = scope.call(self.name, arguments, 1 if steps else wanted)
+            found = scope.call(name, arguments, 1 if steps else wanted)
         for kind, parts in steps:
             value = _one(found, self.name)
             if kind == ".":

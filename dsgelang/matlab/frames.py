@@ -36,6 +36,9 @@ class Host:
         """One of Dynare's statements, inside a construct."""
         raise NotImplementedError
 
+    def refresh(self) -> None:
+        """Dynare's statements may have run since MATLAB last did."""
+
     def obstruct(self, cause: Unknown) -> None:
         """A skipped statement might have changed the model."""
 
@@ -44,6 +47,7 @@ class Frame:
     def __init__(self, interpreter: "Interpreter", functions: Mapping[str, Function], caller: "Frame | None") -> None:
         self.interpreter, self.functions, self.caller = interpreter, functions, caller
         self.variables: dict[str, Value] = {}
+        self.lost: Unknown | None = None  # why a name that is not here might have been
         self.ends: list[tuple[Value, int, int]] = []
 
     def get(self, name: str) -> Value:
@@ -81,6 +85,9 @@ class Frame:
 
     def call(self, name: str, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
         return self.interpreter.call(self, name, arguments, wanted)
+
+    def is_package(self, name: str) -> bool:
+        return self.interpreter.library.resolve("+" + name.replace(".", "/+")).is_dir()
 
     def enclose(self, names: Sequence[str], body: Expression) -> Handle:
         shared = self.interpreter.globals

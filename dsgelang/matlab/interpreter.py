@@ -4,13 +4,14 @@ import re
 import shlex
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from dsgelang.errors import Location, suggestion
 from dsgelang.matlab import indexing
-from dsgelang.matlab.effects import effects_of, is_display
+from dsgelang.matlab.effects import assigned_paths, effects_of, is_display
 from dsgelang.matlab.expressions import results
 from dsgelang.matlab.frames import GLOBAL, Frame, Host
 from dsgelang.matlab.functions import PLAIN, SPECIAL
@@ -24,6 +25,7 @@ from dsgelang.matlab.values import (
     Unrunnable,
     Value,
     equal,
+    known,
     shape_of,
     simplified,
     truth,
@@ -54,6 +56,8 @@ class Interpreter:
         self.globals: dict[str, Value] = {}
         self.saved: dict[Path, dict[str, Value] | Unknown] = {}  # what save would have written, by path without suffix
         self.skipped: dict[Native, Unknown | None] = {}  # with no cause if it only draws or prints
+        self.seed = 0
+        self.generator: np.random.Generator | None = None  # made when rand or randn is first called
         self.base = Frame(self, {}, None)
         self.base.variables.update(dict.fromkeys(self.host.structures, GLOBAL))
         self.statement = Native("", (), Location(str(folder), 1))  # the one that is running
@@ -135,6 +139,7 @@ class Interpreter:
             self.skipped[item if isinstance(item, Native) else item.branches[0].header] = cause
         if effects.changes_the_model:
             self.host.obstruct(cause)
+        frame.lost = frame.lost or (cause if effects.sets_any_name else None)
         shared = Frame(self, {}, frame)
         shared.variables.update((path[0], GLOBAL) for path in effects.global_paths)
         anything = [(name,) for name in frame.variables if effects.sets_any_name and name not in self.host.structures]
@@ -155,6 +160,13 @@ class Interpreter:
             if _WITH_WORDS.match(statement.text):
                 self.call(frame, first, _words(statement.text), 0)
                 return
+            is_call = statement.tokens[-1].text == ")" and not assigned_paths(statement.tokens)
+            if (
+                is_call
+                and suggestion_for(first)
+                and not (self.is_built_in(first) or first in frame.functions or self.library.find(first))
+            ):
+                self._call_unknown(frame, first, [], 0)  # the options of a misspelt command are not MATLAB
         targets, expression = self.library.compiled(statement)
         values = results(expression, frame, len(targets))
         if len(values) < len(targets):
@@ -225,7 +237,7 @@ class Interpreter:
         if not special and (unit := self.library.find(name)):
             return self.run_file(unit, frame, arguments, wanted)
         if not (special := special or SPECIAL.get(name)) and name not in PLAIN:
-            return self._call_unknown(name, arguments, wanted)
+            return self._call_unknown(frame, name, arguments, wanted)
         found = special(frame, arguments, wanted) if special else PLAIN[name](*arguments)
         found = found if isinstance(found, tuple) else () if found is None else (found,)
         return [frame.spend(simplified(value)) for value in found[: max(wanted, 1)]]
@@ -233,8 +245,10 @@ class Interpreter:
     def is_built_in(self, name: str) -> bool:
         return name in PLAIN or name in SPECIAL or name in self.host.functions
 
-    def _call_unknown(self, name: str, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
-        guess = suggestion(name, KEYWORDS, likeness=0.87)
+    def _call_unknown(self, frame: Frame, name: str, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
+        if wanted:
+            known(frame.lost)
+        guess = suggestion_for(name)
         reason = f"'{name}' is not known" + (f". {guess.strip()}" if guess else "")
         if not wanted and (guess or not arguments):  # a misspelt command, or a missing script
             self.host.obstruct(Unknown(reason, self.statement.location))
@@ -280,6 +294,11 @@ class Interpreter:
                 self.execute(items, frame)
         finally:
             self._depth -= 1
+
+
+@cache
+def suggestion_for(name: str) -> str:
+    return suggestion(name, KEYWORDS, likeness=0.87)
 
 
 def _words(command: str) -> list[str]:

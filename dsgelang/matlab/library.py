@@ -79,9 +79,14 @@ class Library:
         candidates = (folder / name.replace("\\", "/") for folder in (self.folder, *self._added))
         return next((path for path in candidates if path.is_file()), None)
 
+    def find_function(self, name: str) -> Path | None:
+        """a.b.f is the file +a/+b/f.m."""
+        *packages, own = name.split(".")
+        return self.find_file("/".join([*(f"+{each}" for each in packages), f"{own}.m"])) if len(name) < 200 else None
+
     def find(self, name: str) -> Unit | None:
         if name not in self._found:
-            self._found[name] = self.find_file(f"{name}.m") if len(name) < 200 else None
+            self._found[name] = self.find_function(name)
         return self.read(path) if (path := self._found[name]) else None
 
     def read(self, path: Path) -> Unit:

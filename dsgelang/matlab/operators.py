@@ -30,13 +30,16 @@ from dsgelang.numerics.matrices import Array
 
 _COMPARISONS = {"<": np.less, ">": np.greater, "<=": np.less_equal, ">=": np.greater_equal}
 _LARGEST_MATRIX = 3000  # its factorisation takes seconds
+_LARGEST_SYMBOLIC = 12
 
 # For two floats. Where one of these raises, the general rule gives MATLAB's Inf, NaN or complex number.
 ON_FLOATS: dict[str, Callable[[float, float], Any]] = {
     **{"+": operator.add, "-": operator.sub, "*": operator.mul, ".*": operator.mul},
     **{"/": operator.truediv, "./": operator.truediv, "^": math.pow, ".^": math.pow},
     **{"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge, "==": operator.eq, "~=": operator.ne},
+    **{"&": lambda a, b: a != 0 and b != 0, "|": lambda a, b: a != 0 or b != 0},
 }
+_REAL = (float, bool)
 
 
 def _power(base: Array, exponent: Array) -> Array:
@@ -87,8 +90,22 @@ def matrix(value: Value) -> Array:
     return found
 
 
-def _divide(left: Array, right: Array) -> Array:
+def _eliminate(left: Array, right: Array) -> Array:
+    """Gauss and Jordan's method on symbols, with the pivots that suit their present values."""
+    rows = np.hstack([left, right]).astype(object)
+    for k in range(len(rows)):
+        best = max(range(k, len(rows)), key=lambda row, k=k: abs(getattr(rows[row, k], "value", rows[row, k])))  # type: ignore[misc]
+        rows[[k, best]] = rows[[best, k]]
+        pivot = _OPERATORS["./"](rows[k : k + 1], rows[k, k])
+        rows = _OPERATORS["-"](rows, _OPERATORS[".*"](rows[:, k : k + 1], pivot)).astype(object)
+        rows[k] = pivot
+    return rows[:, len(rows) :]
+
+
+def divide(left: Array, right: Array) -> Array:
     """left \\ right."""
+    if object in (left.dtype, right.dtype) and left.shape[0] == left.shape[1] <= _LARGEST_SYMBOLIC:
+        return _eliminate(left, right)
     if left.shape[0] == left.shape[1]:
         return np.linalg.solve(left, right)
     solution, _, rank, _ = np.linalg.lstsq(left, right, rcond=None)
@@ -98,6 +115,11 @@ def _divide(left: Array, right: Array) -> Array:
 
 
 def binary(symbol: str, left: Value, right: Value) -> Value:
+    if type(left) in _REAL and type(right) in _REAL and symbol in ON_FLOATS:
+        try:
+            return ON_FLOATS[symbol](left * 1.0, right * 1.0)
+        except (ArithmeticError, ValueError):
+            pass
     for operand in (left, right):
         if isinstance(operand, Indexable):
             return operand.operate(symbol, left, right)
@@ -114,7 +136,7 @@ def binary(symbol: str, left: Value, right: Value) -> Value:
     if symbol == "*" and a.shape[1] != b.shape[0]:
         raise MatlabError(f"a {a.shape} matrix cannot multiply a {b.shape} one")
     checked_shape(a.shape[symbol == "\\"], b.shape[symbol != "/"])
-    return simplified(a @ b if symbol == "*" else _divide(a, b) if symbol == "\\" else _divide(b.T, a.T).T)
+    return simplified(a @ b if symbol == "*" else divide(a, b) if symbol == "\\" else divide(b.T, a.T).T)
 
 
 def unary(symbol: str, operand: Value) -> Value:

@@ -48,7 +48,13 @@ class Raised(MatlabError):
 class Symbolic:
     """A number that records the arithmetic done on it. Arrays of them have the type object."""
 
+    value: float
+
     def apply(self, function: str, *operands: Value) -> Value:
+        raise NotImplementedError
+
+    def settled(self) -> float:
+        """Its present value, for a use that cannot be recorded. Raises Unrunnable if that value may change."""
         raise NotImplementedError
 
     def call_it(self, name: str) -> None:
@@ -110,9 +116,9 @@ def known(value: Value) -> Value:
 
 
 def checked_shape(*sizes: float) -> tuple[int, ...]:
-    if not math.prod(max(size, 1) for size in sizes) <= MAX_ELEMENTS or any(map(math.isnan, sizes)):
+    if not math.prod([1 if size < 1 else size for size in sizes]) <= MAX_ELEMENTS:
         raise Unrunnable(f"the array would be over the limit of {MAX_ELEMENTS:,} elements")
-    return tuple(max(int(size), 0) for size in sizes)
+    return tuple([int(size) if size > 0 else 0 for size in sizes])
 
 
 def array(value: Value) -> Array:
@@ -133,6 +139,8 @@ def numeric(value: Value) -> Array:
 
 def simplified(result: Any) -> Value:
     """What NumPy or Python gave, as a value."""
+    if type(result) is float or type(result) is str:
+        return result
     if isinstance(result, np.ndarray | np.generic | int | complex) and not isinstance(result, bool):
         result = np.atleast_2d(result)
         if result.dtype.kind in "iu" or (result.dtype.kind == "c" and not result.imag.any()):
@@ -143,10 +151,16 @@ def simplified(result: Any) -> Value:
     return result
 
 
+def plain(numbers: Array) -> Array:
+    if numbers.dtype != object:
+        return numbers
+    return np.reshape([each.settled() if isinstance(each, Symbolic) else each for each in numbers.flat], numbers.shape)
+
+
 def scalar(value: Value) -> float:
     if type(value) is float:
         return value
-    found = array(value)
+    found = plain(array(value))
     if found.size != 1:
         raise Unrunnable(f"one number is needed, not {found.size}")
     if found.dtype.kind not in "fb":

@@ -20,6 +20,7 @@ from dsgelang.syntax.matlab_constructs import statements_in
 
 _ARITHMETIC = {"NAME", "NUMBER", "SIGN", "_LEFT_ROUND", "_RIGHT_ROUND", "_COMMA"}
 _SETS_A_NUMBER = re.compile(r"set_param_value\s*\(\s*'(\w+)'\s*,\s*([-+*/^().\d\s]+)\)")
+_UNNEEDED = "display, or not needed"
 _ALWAYS_KEPT = {"return", "error", "assert", "set_dynare_seed", "rng", "datatomfile"}
 
 
@@ -115,7 +116,7 @@ class Rewriter:
             return self._keep(observed)
         if lines:
             return Decision(observed, Verdict.CONVERTED, "to its results", [line for line in lines if line])
-        return Decision(observed, Verdict.SKIPPED, "no command needs it, or its results stand below", [])
+        return Decision(observed, Verdict.SKIPPED, _UNNEEDED, [])
 
     def _late(self, observed: Observed) -> Decision:
         item, session = observed.item, self.survey.session
@@ -140,7 +141,7 @@ class Rewriter:
         )
         if matters or names & set(session.workspace.host.structures) or any(map(self._is_needed, names)):
             return self._keep(observed)
-        return Decision(observed, Verdict.SKIPPED, "no command needs it", [])
+        return Decision(observed, Verdict.SKIPPED, _UNNEEDED, [])
 
     def decide(self, observed: Observed, is_trailing: bool) -> Decision:
         item, statements = observed.item, list(statements_in([observed.item]))
@@ -158,7 +159,7 @@ class Rewriter:
             and is_display(item)
             and not self.survey.session.workspace.library.find_file(f"{item.tokens[0].text}.m")
         ):
-            return Decision(observed, Verdict.SKIPPED, "it draws or prints", [])
+            return Decision(observed, Verdict.SKIPPED, _UNNEEDED, [])
         if is_trailing:
-            return Decision(observed, Verdict.SKIPPED, "it follows the last command", [])
+            return Decision(observed, Verdict.SKIPPED, _UNNEEDED, [])
         return self._early(observed) if observed.is_early else self._late(observed)

@@ -59,13 +59,11 @@ def converted(survey: Survey) -> tuple[str | None, str]:
                 entry.prior.mean if np.isnan(entry.initial) and entry.prior else entry.initial
             )
     session.system()  # shows the file its options
-    if (formulas := file.formulas(point, _varying(survey), model.equations[0].residual.graph)) is None:
+    if (formulas := file.formulas(point, _varying(survey))) is None:
         return None, "it fails, or it solves for or branches on values that change during the run"
     values = file.as_block(formulas).values if estimated else formulas.values
-    fixed = "the parameters that the file never changes" if len(formulas.fixed) > 8 else ", ".join(formulas.fixed)
-    note = f"It holds for the present values of {fixed}. After changing those, migrate the original again." * bool(
-        fixed
-    )
+    fixed = ", ".join(formulas.fixed[:6]) + f" and {len(formulas.fixed) - 6} more" * (len(formulas.fixed) > 6)
+    note = f"Numbers in it follow from {fixed}. After changing those, migrate the original again." * bool(fixed)
     comment = f"From {session.steady_state_file.name}. {note}"
     comment += " The logarithm of a condition rejects the draws that the file rejected." * bool(
         estimated and formulas.conditions

@@ -1,6 +1,7 @@
 """A dry run that notes what each statement does."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from dsgelang.commands.program import Program, computes
 from dsgelang.commands.session import Session

@@ -92,7 +92,7 @@ class _Builder:
         return {name: partial(traced_call, self._matlab, name) for name in names}
 
     def is_matlab_function(self, name: str) -> bool:
-        return self._matlab.is_built_in(name) or bool(self._matlab.library.find_file(f"{name}.m"))
+        return self._matlab.is_built_in(name) or bool(self._matlab.library.find_function(name))
 
     def listed_variables(self, command_name: str) -> tuple[str, ...]:
         words = [word for command in self.blocks(command_name) for word in command.arguments]

@@ -1,7 +1,7 @@
 """Runs MATLAB on symbols in place of numbers, which turns a function into formulas."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,17 @@ import numpy as np
 from dsgelang.errors import Location, ModelError, Problem
 from dsgelang.matlab.interpreter import FAILURES, Interpreter, OutOfSteps
 from dsgelang.matlab.values import Symbolic, Unrunnable, Value, scalar
-from dsgelang.model.expressions import COMPARISONS, NUMBER, PARAMETER, UNARY_FUNCTIONS, Graph, Node, leaves
+from dsgelang.model.expressions import (
+    COMPARISONS,
+    EXOGENOUS,
+    NUMBER,
+    PARAMETER,
+    UNARY_FUNCTIONS,
+    VARIABLE,
+    Graph,
+    Node,
+    leaves,
+)
 
 _OPERATORS = {".*": "*", "./": "/", ".^": "^", "~=": "!="}
 _COMPOSED: dict[str, Callable[..., Node]] = {
@@ -27,11 +37,11 @@ class Trace:
     """What one run recorded. A branch on a symbol follows its number, unless `reversed` says to go the other way."""
 
     graph: Graph
-    may_branch: Callable[[Node], bool | None] = lambda condition: False  # None if the condition can never change
+    varying: Collection[str] | None = None  # the names whose values may change; None for all
     reversed: int | None = None
     branches: list[Node] = field(default_factory=list)  # each is 1 while the run goes this way
     names: dict[Node, str] = field(default_factory=dict)
-    decisive: set[str] = field(default_factory=set)  # the names in conditions that were taken as settled
+    settled: set[str] = field(default_factory=set)  # the names whose present values were built in
     numbers: Graph = field(default_factory=Graph)
 
     def symbol(self, node: Node, value: float = math.nan) -> Value:
@@ -67,15 +77,23 @@ class Traced(Symbolic):
         if self.node.arguments:
             self._trace.names.setdefault(self.node, name)
 
+    def _may_change(self) -> bool:
+        names = {leaf.value[0] for leaf in leaves([self.node], VARIABLE, EXOGENOUS, PARAMETER)}
+        if self._trace.varying is None:
+            raise Unrunnable("a condition, an index or a solver depends on the function's arguments")
+        self._trace.settled |= names if names.isdisjoint(self._trace.varying) else set()
+        return not names.isdisjoint(self._trace.varying)
+
+    def settled(self) -> float:
+        if self._may_change():
+            raise Unrunnable("an index or a solver depends on a value that changes")
+        return self.value
+
     def __bool__(self) -> bool:
         trace, holds = self._trace, self.value != 0
-        if (may_branch := trace.may_branch(self.node)) is False:
-            raise Unrunnable("a condition depends on the function's arguments")
-        if may_branch:
+        if self._may_change():
             holds ^= trace.reversed == len(trace.branches)
             trace.branches.append(trace.graph.apply("!=" if holds else "==", self.node, 0))
-        else:
-            trace.decisive.update(leaf.value[0] for leaf in leaves([self.node], PARAMETER))
         return holds
 
     # NumPy's sums and products of arrays come through these.

@@ -1,8 +1,8 @@
 """A model as numerical code sees it: functions of arrays, and index sets."""
 
 import copy
+import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple
@@ -42,7 +42,7 @@ class Function:
     def through_complex(self, variables: Array, exogenous: Array, parameters: Array) -> Array:
         """As MATLAB computes it, where log(-2) - log(-1) is log(2). A result that is not real is NaN."""
         out = np.full(self.size, np.nan, dtype=complex)
-        with np.errstate(all="ignore"), suppress(TypeError):  # some functions take no complex number
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # erf reads the real part only
             for part in self.parts:
                 part(variables + 0j, exogenous + 0j, parameters + 0j, out)
         return np.where(np.abs(out.imag) < 1e-12, out.real, np.nan)

@@ -25,6 +25,7 @@ class MacroScope:
 
     def __init__(self) -> None:
         self.variables: dict[str, Value] = {}
+        self._bracketed_spans: dict[int, Value] = {}  # [1:n] holds one array, but a loop takes it as Dynare 4 did
         self.functions: dict[str, MacroFunction] = {}
         self._parser: lark.Lark | None = None
         self._parsed: dict[tuple[str, str], Tree] = {}
@@ -85,6 +86,9 @@ class MacroScope:
                 return parts[0][1:-1]
             case "name":
                 return self._look_up(str(parts[0]), scope)
+            case "array" if [part.data for part in parts] == ["span"]:
+                array = [of(parts[0])]
+                return self._bracketed_spans.setdefault(id(array), array)
             case "array":
                 return [of(part) for part in parts]
             case "tuple":
@@ -131,7 +135,7 @@ class MacroScope:
         if function := self.functions.get(name):
             if len(arguments) != len(function.parameters):
                 raise fault(f"the macro function {name} got {len(arguments)} arguments", "Match its definition.")
-            return self._evaluate(function.body, {**scope, **dict(zip(function.parameters, arguments, strict=True))})
+            return self._evaluate(function.body, dict(zip(function.parameters, arguments, strict=True)))
         if name not in values.FUNCTIONS:
             known = [*self.functions, *values.FUNCTIONS]
             raise fault(f"unknown macro function '{name}'", f"{suggestion(name, known)}Define it with @#define.")
@@ -147,6 +151,7 @@ class MacroScope:
             raise fault("this is not a macro loop", "Write 'name in array' or '(a, b) in array'.")
         names = [str(target.children[0]) for target in targets]
         array = self._evaluate(items, scope)
+        array = array[0] if id(array) in self._bracketed_spans else array
         if not isinstance(array, list):
             raise fault(f"a macro loop needs an array, not a {values.type_name(array)}", "Write [a, b] or 1:n.")
         for item in array:

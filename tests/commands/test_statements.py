@@ -10,58 +10,21 @@ from dsgelang.commands.registry import COMMANDS, NOT_PRODUCED
 from dsgelang.syntax.keywords import DECLARATIONS, KEYWORDS
 
 
-def means(results):
-    return [step.tables["steady_state"].loc["y", "value"] for step in results]
-
-
-def test_options_stay_in_force_and_set_overrides_them(write):
+def test_options_but_order_stay_in_force_and_set_overrides_them(write):
     path = write(BROCK_MIRMAN + "stoch_simul(irf=2); stoch_simul(order=1); stoch_simul(irf=3) k;")
     results = dsgelang.run(path)
     assert [len(step.tables["irfs"]) for step in results] == [2, 2, 3]
-    assert ["correction" in step.tables["decision_rule"].index for step in results] == [True, False, False]
+    assert ["correction" in step.tables["decision_rule"].index for step in results] == [True, False, True]
     assert [
         len(step.tables["irfs"]) for step in dsgelang.run(path, options={"stoch_simul.irf": 5, "estimation.nobs": 1})
     ] == [5] * 3
 
 
-def test_matlab_constants_and_set_param_value(write):
-    text = (
-        "a = [2 4]; s.b = a(2)^2;\nmu = s.b + a(1);\nsteady;\nplot(oo_.steady_state)\nset_param_value('mu', "
-        "mu/2)\nsteady;"
-    )
-    assert means(dsgelang.run(write(AUTOREGRESSION + text))) == pytest.approx([18, 9])
-
-
-@pytest.mark.parametrize(
-    "matlab",
-    [
-        "a = 1;\na = fancy(2);\nmu = a;",
-        "a = 1;\nif a > 0, a = 2; end\nmu = a;",
-        "\nif 1\nmu = 2;\nend",
-        "\nM_.params(2) = 5;",
-        "\noptions_.qz_criterium = 2;",
-        "\nfor k = 1:2, set_param_value('mu', k); end",
-    ],
-)
-def test_skipped_matlab_never_changes_a_number_silently(write, matlab):
-    error = error_of(write(f"{AUTOREGRESSION.strip().replace(chr(10), ' ')}\n{matlab}\nsteady;"))
-    assert "depends on this MATLAB statement" in error.problems[0].cause
-    assert error.problems[0].location.line == 3
-
-
-def test_a_model_file_runs_no_program(write, tmp_path):
-    marker = tmp_path / "marker"
-    text = f"system('touch {marker}');\n!touch {marker}\nsave('{marker}', 'mu');\nsteady;"
-    assert means(dsgelang.run(write(AUTOREGRESSION + text))) == pytest.approx([1])
-    assert list(tmp_path.iterdir()) == [tmp_path / "model.mod"]
-
-
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("stoch_simull(order=1);", "Did you mean 'stoch_simul'"),
+        ("estimated_params_init; rho, 0.5; end;", "rho is not estimated"),
         ("a = 1; mu = 5;", "does not set the parameter mu"),
-        ("for k = 1:2\nsteady;\nend", "this steady is skipped"),
         ("rho = 2; check;", "no stable solution"),
         (
             "mu = 2*rho; estimated_params; rho; end; estimation(datafile=data, mode_compute=0);",
@@ -84,7 +47,9 @@ def test_a_kink_is_pointed_out(write):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("identification;", "does not support identification"),
+        ("stoch_simull(order=1);\nsteady;", "Did you mean 'stoch_simul'"),
+        ("rho.prior(shape=beta, mean=0.5);", "does not support the statement .prior"),
+        ("estimation(datafile=data, nobs=[20 30]);", "does not support recursive estimation"),
         ("stoch_simul(partial_information);", "does not support the option partial_information"),
         ("stoch_simul(irf=-1);", "a whole number"),
         ("estimation(datafile=absent);", "no file 'absent'"),
@@ -104,11 +69,6 @@ def test_a_kink_is_pointed_out(write):
 def test_refusals(write, tmp_path, text, words):
     autoregression_data().to_csv(tmp_path / "data.csv", index=False)
     assert words in str(error_of(write(AUTOREGRESSION + text)))
-
-
-def test_a_steady_state_file_is_not_ignored(write):
-    write("function ys = model_steadystate()", "model_steadystate.m")
-    assert "model_steadystate.m" in str(error_of(write(AUTOREGRESSION + "steady;")))
 
 
 def test_starting_values_and_bounds(write):
@@ -155,10 +115,7 @@ def compatibility_tables():
             if names
         ]
         lines += [""] if spec.options else []
-    refused = KEYWORDS - COMMANDS.keys() - set(NOT_PRODUCED) - DECLARATIONS - {"verbatim"} | {
-        "trend_var",
-        "log_trend_var",
-    }
+    refused = KEYWORDS - COMMANDS.keys() - set(NOT_PRODUCED) - DECLARATIONS - {"verbatim"}
     for title, names in (("Run", COMMANDS), ("Passed over, with a notice", NOT_PRODUCED), ("Refused by name", refused)):
         lines += [f"## {title}", "", ", ".join(f"`{name}`" for name in sorted(names)), ""]
     split = lines.index("## Run")

@@ -1,8 +1,14 @@
-"""Records Dynare's results for the models in this folder, in references.json. It needs Dynare on Octave."""
+"""Records Dynare's results for the models in this folder, in references.json.
+
+    python tests/dynare/record.py [CASE...]
+
+It needs Dynare on Octave.
+"""
 
 import json
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -11,13 +17,17 @@ HERE = Path(__file__).parent
 _SOLUTION = """
 n = M_.orig_endo_nbr; back = oo_.dr.inv_order_var(1:n);
 r.steady_state = oo_.dr.ys(1:n); r.on_shocks = oo_.dr.ghu(back, :);
-r.mean = oo_.mean(1:n); r.variance = diag(oo_.var); r.autocorrelation = diag(oo_.autocorr{3});
-if isfield(oo_, 'variance_decomposition'), r.shares = oo_.variance_decomposition; end
+r.mean = oo_.mean(1:n); r.variance = diag(oo_.var)(1:n); r.autocorrelation = diag(oo_.autocorr{3})(1:n);
+if isfield(oo_, 'variance_decomposition'), r.shares = oo_.variance_decomposition(1:n, :); end
 if isfield(oo_, 'irfs'), r.irfs = oo_.irfs; end
 if isfield(oo_, 'conditional_variance_decomposition')
   r.shares_at_5 = squeeze(oo_.conditional_variance_decomposition(:, 2, :));
 end
-if options_.order == 2, r.correction = oo_.dr.ghs2(back) / 2; r.on_shock_products = oo_.dr.ghuu(back, :); end
+if isfield(oo_.dr, 'ghs2'), r.correction = oo_.dr.ghs2(back) / 2; r.on_shock_products = oo_.dr.ghuu(back, :); end
+if options_.order == 3
+  r.on_shocks += oo_.dr.ghuss(back, :) / 2; r.on_cubes = [oo_.dr.ghxxx(back, 1), oo_.dr.ghuuu(back, 2)];
+end
+if isfield(oo_, 'planner_objective_value'), r.welfare = oo_.planner_objective_value; end
 """
 _ESTIMATION = """
 start = set_prior(estim_params_, M_, options_); options_.qz_criterium = 1 + 1e-6;
@@ -39,7 +49,9 @@ CASES = {
     "complementarity": ("foresight", {"MCP": 1, "HISTORY": 1}, _FORESIGHT),
     **{f"unsettled_{k}": ("unsettled", {"ENDVAL": k}, _FORESIGHT) for k in (0, 1)},
     **{name: ("piecewise", {"INVERT": k}, _PIECEWISE) for k, name in enumerate(("piecewise_kalman", "inversion"))},
-    **{name: (name, {}, _SOLUTION) for name in ("first_order", "filtered", "second_order", "pruned")},
+    **{name: (name, {}, _SOLUTION) for name in ("first_order", "filtered", "banded", "second_order", "pruned")},
+    **{name: (name, {}, _SOLUTION) for name in ("cubic", "trending", "commitment", "discretion")},
+    "rule": ("rule", {}, "r.best = oo_.osr.optim_params; r.loss = oo_.osr.objective_function;"),
     **{
         name: ("cycle", {"WALK": walk, "OPTIONS": options}, _ESTIMATION)
         for name, walk, options in [
@@ -74,8 +86,9 @@ def run_dynare(model, defines, extraction):
 
 
 if __name__ == "__main__":
-    lines = [
-        f'"{name}": {json.dumps({"model": model, "defines": defines, **run_dynare(model, defines, extraction)})}'
-        for name, (model, defines, extraction) in CASES.items()
-    ]
+    cases = json.loads((HERE / "references.json").read_text())
+    for name in sys.argv[1:] or CASES:
+        model, defines, extraction = CASES[name]
+        cases[name] = {"model": model, "defines": defines, **run_dynare(model, defines, extraction)}
+    lines = [f'"{name}": {json.dumps(cases[name])}' for name in CASES]
     (HERE / "references.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

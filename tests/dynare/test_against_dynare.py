@@ -22,12 +22,13 @@ def close(found, expected, tolerance=1e-7):
 def test_solution_and_moments(name):
     expected = REFERENCES[name]
     results = dsgelang.run(DYNARE / f"{name}.mod")
-    tables, rule = results["stoch_simul"].tables, results["stoch_simul"].tables["decision_rule"]
-    close(results["steady"].tables["steady_state"]["value"], expected["steady_state"])
+    tables, rule = results[1].tables, results[1].tables["decision_rule"]
+    close(results["steady"].tables["steady_state"]["value"][rule.columns], expected["steady_state"])
     close(rule.loc[["e", "u"]].T, expected["on_shocks"])
     close(tables["moments"]["mean"], expected["mean"])
     close(tables["moments"]["variance"], expected["variance"])
-    close(tables["autocorrelations"][3], expected["autocorrelation"], 1e-6)
+    if name != "cubic":  # there Dynare's are wrong, as test_third_order.py shows
+        close(tables["autocorrelations"][3], expected["autocorrelation"], 1e-6)
     if "shares" in expected:
         close(tables["variance_decomposition"], expected["shares"])
     if "shares_at_5" in expected:
@@ -38,6 +39,22 @@ def test_solution_and_moments(name):
     if "correction" in expected:
         close(rule.loc["correction"], expected["correction"])
         close(rule.loc[["e,e", "e,u", "u,u"]].T * [2, 1, 2], np.array(expected["on_shock_products"])[:, [0, 1, 3]])
+    if "on_cubes" in expected:
+        close(rule.loc[["k(-1),k(-1),k(-1)", "e,e,u"]].T * [6, 2], expected["on_cubes"])
+    if name == "commitment":
+        given = expected["welfare"]["conditional"]
+        welfare = [
+            expected["welfare"]["unconditional"],
+            given["steady_initial_multiplier"],
+            given["zero_initial_multiplier"],
+        ]
+        close(list(results[-1].values.values()), welfare)
+
+
+def test_optimal_simple_rule():
+    step, expected = dsgelang.run(DYNARE / "rule.mod")[-1], REFERENCES["rule"]
+    assert step.tables["rule_parameters"]["value"].to_dict() == pytest.approx(expected["best"], rel=1e-3)
+    assert step.values["loss"] == pytest.approx(expected["loss"], rel=1e-7)
 
 
 @pytest.mark.parametrize("name", ESTIMATIONS)

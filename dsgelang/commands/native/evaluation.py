@@ -56,8 +56,13 @@ class CurrentValues(Scope):
         if not name or name in self._model.symbols:
             return False
         if name in workspace.base.variables or isinstance(part, tree.Name):
-            return name in workspace.base.variables or name in _CONSTANTS
-        is_found = workspace.is_built_in(name) or workspace.library.find_file(f"{name}.m")
+            return (
+                name in workspace.base.variables
+                or name in _CONSTANTS
+                or bool(workspace.base.lost and name.lower() not in ("inf", "nan"))
+            )
+        assert isinstance(part, tree.Call)
+        is_found = workspace.is_built_in(name) or workspace.library.find_function(part.name) or workspace.base.lost
         return name.lower() not in BUILTINS and bool(is_found)
 
     def _through_matlab(self, part: tree.Expression) -> Value:
@@ -78,7 +83,7 @@ class CurrentValues(Scope):
                 return self.lower(
                     tree.Call(part.name, tuple(tree.Number(x, part.location) for x in arguments), part.location)
                 ).value
-            return self._workspace.call_from_outside(root, arguments, 1, part.location)[0]
+            return self._workspace.call_from_outside(".".join([root, *fields]), arguments, 1, part.location)[0]
         found = reduce(field_of, fields, found)
         if isinstance(part, tree.Name):
             return found

@@ -8,14 +8,22 @@ import numpy as np
 from dsgelang.commands import foresight
 from dsgelang.commands.native import series, settings
 from dsgelang.commands.native.steady_states import get_param_by_name, set_param_value
-from dsgelang.commands.native.structures import column, describe_model, describe_rule, describe_step, structure
+from dsgelang.commands.native.structures import (
+    column,
+    describe_model,
+    describe_responses,
+    describe_rule,
+    describe_step,
+    structure,
+)
 from dsgelang.commands.session import Session
 from dsgelang.commands.unknowns import dynare_order
 from dsgelang.data.matlab_readers import READERS
 from dsgelang.errors import ModelError
 from dsgelang.matlab.frames import Frame, Host
-from dsgelang.matlab.functions.language import saved_key
+from dsgelang.matlab.functions.language import saved_key, seed_from
 from dsgelang.matlab.interpreter import OutOfSteps
+from dsgelang.matlab.operators import transpose
 from dsgelang.matlab.values import (
     MatlabError,
     Names,
@@ -58,7 +66,7 @@ class SessionHost(Host):
     def __init__(self, session: Session, execute: Execute) -> None:
         self._session, self._execute = session, execute
         self._description: Partial | None = None
-        self._results, self._steps_seen = Partial(), 0
+        self._results, self._steps_seen, self._steps_published = Partial(), 0, 0
         self._unheeded: dict[str, Value] = {}  # fields of options_ that change nothing, as the file set them
         self._current: dict[str, Value] = {}  # the structures, until a Dynare statement runs
         self._steps_made: Counter[tree.Native] = Counter()
@@ -85,7 +93,20 @@ class SessionHost(Host):
         self.refresh()
 
     def refresh(self) -> None:
+        """As in Dynare 5, simulated paths and responses become variables too."""
+        session, base = self._session, self._session.workspace.base
         self._current.clear()
+        if session.is_dry and session.has_computed:
+            base.lost = base.lost or self._awaited()
+        for step in session.results.steps[self._steps_published :]:
+            if "autocorrelations" in step.tables and "irfs" in step.tables:
+                base.variables |= {
+                    name: transpose(path) for name, path in describe_responses(step.tables["irfs"]).items()
+                }
+            if step.tables.keys() & {"simulation", "path"} and session.simulation:
+                paths = zip(session.model.variables, session.simulation.variables.T, strict=False)
+                base.variables |= {name: column(path) for name, path in paths}
+        self._steps_published = len(session.results.steps)
 
     def obstruct(self, cause: Unknown) -> None:
         self._session.obstacle = self._session.obstacle or cause
@@ -129,7 +150,7 @@ class SessionHost(Host):
         if session.model.auxiliaries:
             point = foresight.with_auxiliaries(session, point)
         live = structure(steady_state=column(point.variables), exo_steady_state=column(point.exogenous))
-        if session.simulation:
+        if session.simulation and not session.lost_paths:
             live.update(structure(endo_simul=session.simulation.variables.T, exo_simul=session.simulation.exogenous))
         return Partial(self._results, **live)
 
@@ -137,6 +158,10 @@ class SessionHost(Host):
         try:
             if name == "oo_" and self._session.is_dry and isinstance(self.read(name), Unknown):
                 self.obstruct(self._awaited())
+                return
+            if name == "oo_" and isinstance(value, Unknown):  # of its fields, only paths and their ends feed a command
+                self._session.lost_paths, self._results = value, Partial()
+                self._current.clear()
                 return
             for field, new in settings.changed_fields(self.read(name), known(value)):
                 self._set_field(self._session, name, field, new)
@@ -198,6 +223,7 @@ class SessionHost(Host):
             if not 0 <= scalar(given["Seed"]) < 2**63:
                 raise MatlabError("a seed must be a whole number of 0 or more")
             session.seed, session.streams_used = int(scalar(given["Seed"])), int(given.get("State", 0))
+            seed_from(frame, [float(session.seed)], 0)
         return state
 
     def _solve(self, frame: Frame, given: Sequence[Value], names: Sequence[str], is_kept: bool) -> tuple[Value, ...]:

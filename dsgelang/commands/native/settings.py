@@ -9,6 +9,7 @@ import numpy as np
 from dsgelang.commands.options import Option, Treatment
 from dsgelang.commands.registry import COMMANDS
 from dsgelang.commands.session import Session
+from dsgelang.errors import ModelError
 from dsgelang.matlab.values import Names, Partial, Unrunnable, Value, equal, known, numeric, simplified, truth
 from dsgelang.solvers.steady_state import DEFAULT_TOLERANCE
 
@@ -19,6 +20,7 @@ _RENAMED = {
     "mh_nblck": "mh_nblocks",
     "particle.number_of_particles": "number_of_particles",
     "particle.pruning": "pruning",
+    "particle.initialization": "nonlinear_filter_initialization",
     "lmmcp.status": "lmmcp",
     "bandpass.indicator": "bandpass_filter",
     "bandpass.passband": "bandpass_filter",
@@ -33,6 +35,7 @@ _COSMETIC = frozenset(
     saopt solveopt gmhmaxlik cmaes particleswarm osr analytic_derivation_mode bnlms ep convergence prior_interval
     jacobian_flag trust_region_initial_step_bound_factor""".split()
 )
+_OFF_ALREADY = ("usePartInfo", "risky_steadystate", "particle.status", "block", "bytecode", "use_dll")
 
 
 def _declared() -> dict[str, Option]:
@@ -82,6 +85,8 @@ def set_option(session: Session, field: str, value: Value) -> None:
         return
     if option and option.treatment != Treatment.HONOURED and not truth(known(value)):
         return
+    if field in _OFF_ALREADY and not truth(known(value)):
+        return
     if field in ("heteroskedastic_filter", "particle.status") and truth(known(value)):  # they follow from the model
         return
     if not (option and option.parse and option.treatment == Treatment.HONOURED and (option.lasting or name == "order")):
@@ -94,5 +99,7 @@ def set_option(session: Session, field: str, value: Value) -> None:
         parsed = option.parse(words) if words else option.default
     except ValueError as expected:
         raise Unrunnable(f"options_.{field} needs {expected}") from None
+    except ModelError as error:
+        raise Unrunnable(error.problems[0].cause) from None
     # A tighter tolerance would gain nothing, as every steady state is found to machine precision.
     session.remembered[name] = max(parsed, DEFAULT_TOLERANCE) if field == "solve_tolf" else parsed

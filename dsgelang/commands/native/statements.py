@@ -69,6 +69,8 @@ def run_native(session: Session, item: tree.Native | Construct) -> None:
 def report_skipped(session: Session, unneeded: list[tree.Native]) -> None:
     """`unneeded` come after the last command."""
     skipped = session.workspace.skipped
+    if session.workspace.generator:
+        session.reporter.note("\nrand and randn follow --seed, and differ from MATLAB's numbers.")
     if not (lines := sorted({(each.location.file, each.location.line) for each in [*skipped, *unneeded]})):
         return
     own = [line for file, line in lines if file == str(session.results.model_file)] or [line for _, line in lines]

@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ from dsgelang.matlab.values import (
     text,
     truth,
 )
-from dsgelang.model.expressions import EXOGENOUS, PARAMETER, RESULT, VARIABLE, Graph, Node, evaluate_on_arrays, leaves
+from dsgelang.model.expressions import EXOGENOUS, PARAMETER, RESULT, VARIABLE, Node, evaluate_on_arrays
 from dsgelang.model.model import Model, SteadyStateBlock
 from dsgelang.model.tracing import Trace
 from dsgelang.numerics.matrices import Array
@@ -60,7 +61,11 @@ class _OwnStructures(Host):
     """A steady-state file works on copies. Of its changes to them, only those to the parameters count."""
 
     structures = ("M_", "oo_", "options_")
-    functions = READERS | {"get_param_by_name": get_param_by_name, "set_param_value": set_param_value}
+    functions = READERS | {
+        "get_param_by_name": get_param_by_name,
+        "set_param_value": set_param_value,
+        "add_auxiliary_variables_to_steadystate": lambda frame, arguments, wanted: arguments[0],
+    }
 
     def __init__(self, **values: Value) -> None:
         self.values, self.obstacle = values, list[Unknown]()
@@ -153,7 +158,7 @@ class Formulas:
     values: Mapping[str, Node]
     conditions: Sequence[Node]  # 1 unless the file reports a failure
     names: Mapping[Node, str]  # as the file calls its intermediate results
-    fixed: Sequence[str]  # the parameters whose present values are built in
+    fixed: Sequence[str]  # the names whose present values are built in
 
 
 class SteadyStateFile(InterpretedBlock):
@@ -161,8 +166,9 @@ class SteadyStateFile(InterpretedBlock):
         super().__init__(model, workspace, model.own_variables + model.parameters, Location(str(path), 1))
         self._path, self._description = (
             path,
-            describe_model(model, path.stem.removesuffix("_steadystate"), model.own_variables),
+            Partial(describe_model(model, path.stem.removesuffix("_steadystate"), model.own_variables), aux_vars=EMPTY),
         )
+        self._last = b"", np.zeros(0)
         self.options: Value = Partial()
         self.covariance: Value = EMPTY
 
@@ -203,63 +209,47 @@ class SteadyStateFile(InterpretedBlock):
         return numeric(found).ravel()[:count], new_parameters, sum(map(bool, interpreter.skipped.values()))
 
     def _evaluate(self, point: Point) -> Array:
-        return _real(np.concatenate(self._call(*point)[:2]))
+        """Successive commands often ask for the same, and a file can take seconds."""
+        if (key := np.concatenate(point).tobytes() + np.asarray(self.covariance).tobytes()) != self._last[0]:
+            self._last = key, _real(np.concatenate(self._call(*point)[:2]))
+        return self._last[1]
 
-    def _traced(self, point: Point, trace: Trace, symbolic: Collection[str]) -> tuple[dict[str, Node], int]:
+    def _traced(self, point: Point, trace: Trace) -> tuple[dict[str, Node], int]:
+        """The variables, and the parameters that change. Only a planner's instruments are not mere guesses."""
         model, graph = self._model, trace.graph
+        instruments = model.planner.instruments if model.planner else ()
         kinds = (VARIABLE, model.own_variables), (EXOGENOUS, model.exogenous), (PARAMETER, model.parameters)
-        given = {
-            n: graph.leaf(kind, n) if n in symbolic else graph.number(x)
-            for (kind, names), xs in zip(kinds, point, strict=True)
-            for n, x in zip(names, xs, strict=False)
-        }
-        inputs = [
-            np.array([trace.symbol(given[n], float(x)) for n, x in zip(names, xs, strict=False)], dtype=object)
-            for (_, names), xs in zip(kinds, point, strict=True)
-        ]
-        *outputs, skipped = self._call(
-            *(
-                each if any(n in symbolic for n in names) else each.astype(float)
-                for each, (_, names) in zip(inputs, kinds, strict=True)
-            )
-        )
+        inputs = []
+        for (kind, names), values in zip(kinds, point, strict=True):
+            given = zip(names, values.tolist(), strict=False)
+            symbols = [
+                trace.symbol(graph.leaf(kind, n), x) if kind != VARIABLE or n in instruments else x for n, x in given
+            ]
+            inputs.append(np.array(symbols, dtype=object))
+        *outputs, skipped = self._call(*inputs)
         nodes = zip(model.own_variables + model.parameters, map(trace.node_of, np.concatenate(outputs)), strict=True)
-        return {
-            name: node
-            for name, node in nodes
-            if node is not given[name] or (name in model.variables and name not in symbolic)
-        }, skipped
+        return {name: node for name, node in nodes if node.value != (name, 0)}, skipped
 
-    def _is_rejection(self, point: Point, trace: Trace, symbolic: Collection[str], branch: int) -> bool:
+    def _is_rejection(self, point: Point, trace: Trace, branch: int) -> bool:
         """Whether going the other way at this branch leads straight to a failure."""
-        other = replace(trace, reversed=branch, branches=[], names={})
+        other = Trace(trace.graph, trace.varying, reversed=branch)
         try:
-            self._traced(point, other, symbolic)
+            self._traced(point, other)
         except MatlabError:
             return len(other.branches) == branch + 1
         return False
 
-    def formulas(self, point: Point, varying: Collection[str], graph: Graph) -> Formulas | None:
+    def formulas(self, point: Point, varying: Collection[str]) -> Formulas | None:
         """They hold for any values of the `varying` names. None if the file solves for those, or branches on them."""
         model = self._model
-        instruments = model.planner.instruments if model.planner else ()
-        varying = {*varying, *instruments}
-
-        def may_branch(condition: Node) -> bool | None:
-            return any(leaf.value[0] in varying for leaf in leaves([condition], VARIABLE, EXOGENOUS, PARAMETER)) or None
-
-        for symbolic in ({*varying, *model.parameters, *model.exogenous}, varying):
-            trace = Trace(graph, may_branch)
-            try:
-                with self._turn:
-                    values, skipped = self._traced(point, trace, symbolic)
-                    branches = range(len(trace.branches))
-                    is_whole = skipped == self._call(*point)[2] and len(branches) <= _MOST_BRANCHES
-                    if is_whole and all(self._is_rejection(point, trace, symbolic, k) for k in branches):
-                        fixed = [name for name in model.parameters if name not in symbolic or name in trace.decisive]
-                        return Formulas(values, trace.branches, trace.names, fixed)
-            except (OutOfSteps, *FAILURES):
-                continue
+        trace = Trace(
+            model.equations[0].residual.graph, {*varying, *(model.planner.instruments if model.planner else ())}
+        )
+        with self._turn, suppress(OutOfSteps, *FAILURES):
+            values, skipped = self._traced(point, trace)
+            is_whole = skipped == self._call(*point)[2] and len(trace.branches) <= _MOST_BRANCHES
+            if is_whole and all(self._is_rejection(point, trace, k) for k in range(len(trace.branches))):
+                return Formulas(values, trace.branches, trace.names, sorted(trace.settled))
         return None
 
     def as_block(self, formulas: Formulas) -> SteadyStateBlock:

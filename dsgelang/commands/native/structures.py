@@ -106,6 +106,16 @@ def _columns(table: pd.DataFrame) -> dict[str, Value]:
     return {str(name): column(values) for name, values in table.items()}
 
 
+def describe_responses(table: pd.DataFrame) -> dict[str, Value]:
+    shocks = table.index.unique("shock")
+    paths = table.to_numpy().reshape(len(shocks), len(table) // max(len(shocks), 1), table.shape[1])
+    return {
+        f"{name}_{shock}": simplified(paths[i, None, :, k])
+        for i, shock in enumerate(shocks)
+        for k, name in enumerate(table.columns.tolist())
+    }
+
+
 def _simulation_fields(tables: dict[str, pd.DataFrame]) -> Iterable[tuple[str, Any]]:
     deviations = tables["moments"]["std"].to_numpy()
     correlations, lags = tables["correlations"].to_numpy(), tables["autocorrelations"].to_numpy().T
@@ -116,15 +126,7 @@ def _simulation_fields(tables: dict[str, pd.DataFrame]) -> Iterable[tuple[str, A
     yield "variance_decomposition", tables["variance_decomposition"].to_numpy()
     others = np.where(np.eye(len(deviations)), 1, np.nan)  # only each variable's own are computed
     yield "autocorr", lambda: Cell(Cell.column([simplified(others * lag) for lag in lags]).items.T)
-    responses = tables["irfs"].groupby(level="shock", sort=False)
-    yield (
-        "irfs",
-        lambda: {
-            f"{name}_{shock}": simplified(path.to_numpy()[None])
-            for shock, paths in responses
-            for name, path in paths.items()
-        },
-    )
+    yield "irfs", lambda: describe_responses(tables["irfs"])
     if (shares := tables.get("conditional_variance_decomposition")) is not None:
         yield (
             "conditional_variance_decomposition",

@@ -1,16 +1,20 @@
 """Functions that reach into workspaces and files. Nothing is ever written: `save` keeps its variables in memory."""
 
+import re
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import numpy as np
+
 from dsgelang.matlab import files
 from dsgelang.matlab.expressions import results
 from dsgelang.matlab.frames import GLOBAL, Frame, Special
+from dsgelang.matlab.functions.arrays import shape_from
 from dsgelang.matlab.functions.containers import callable_from
 from dsgelang.matlab.functions.strings import formatted
 from dsgelang.matlab.library import Library
-from dsgelang.matlab.values import Handle, MatlabError, Raised, Unknown, Unrunnable, Value, known, text, truth
+from dsgelang.matlab.values import Handle, MatlabError, Raised, Unknown, Unrunnable, Value, known, text, truth, whole
 from dsgelang.syntax.tree import Native
 
 _PARSING_STEPS = 5
@@ -140,27 +144,45 @@ def _handle(frame: Frame, arguments: Sequence[Value], wanted: int) -> Value:
     return _evaluate(frame, [name], 1) if name.startswith("@") else Handle(callable_from(frame, name))
 
 
+def seed_from(frame: Frame, arguments: Sequence[Value], wanted: int) -> None:
+    interpreter, numbers = frame.interpreter, [each for each in arguments if type(each) is float]
+    interpreter.seed, interpreter.generator = abs(whole(numbers[0])) if numbers else interpreter.seed, None
+
+
+def _random(method: str) -> Special:
+    """Seeded, but not MATLAB's own stream."""
+
+    def draw(frame: Frame, arguments: Sequence[Value], wanted: int) -> Value:
+        interpreter = frame.interpreter
+        if arguments and isinstance(arguments[0], str):  # as in randn('state', 1)
+            return seed_from(frame, arguments, wanted)
+        interpreter.generator = interpreter.generator or np.random.default_rng(interpreter.seed)
+        return getattr(interpreter.generator, method)(shape_from(arguments))
+
+    return draw
+
+
+def _version(value: Value) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", text(value))]
+
+
 def _raise(message: Value = "the file stops here", *values: Value) -> None:
     has_identifier = bool(values) and ":" in text(message) and " " not in text(message)
     words = values if has_identifier else (message, *values)
     raise Raised(words[0]["message"] if isinstance(words[0], dict) else formatted(*words).strip())
 
 
-def _refusing(reason: str) -> Callable[..., None]:
-    def refuse(*arguments: Value) -> None:
-        raise Unrunnable(reason)
-
-    return refuse
+def _no_program(*arguments: Value) -> None:
+    raise Unrunnable("a model file starts no program")
 
 
 PLAIN: dict[str, Callable[..., Value]] = {
     "error": _raise,
     "rethrow": _raise,
     "assert": lambda holds, *message: None if truth(holds) else _raise(*message or ["an assertion fails"]),
-    **dict.fromkeys(("system", "unix", "dos"), _refusing("a model file starts no program")),
-    **dict.fromkeys(
-        ("rand", "randn", "randi", "mvnrnd", "normrnd"), _refusing("MATLAB's random numbers cannot be reproduced")
-    ),
+    **dict.fromkeys(("system", "unix", "dos"), _no_program),
+    "dynare_version": lambda: "6.0",
+    "ver_less_than": lambda first, second: _version(first) < _version(second),
     **dict.fromkeys(
         ("isoctave", "matlab_ver_less_than", "octave_ver_less_than", "verLessThan", "ispc", "ismac"), lambda *_: False
     ),
@@ -168,6 +190,9 @@ PLAIN: dict[str, Callable[..., Value]] = {
     "genpath": text,
 }
 SPECIAL: dict[str, Special] = {
+    "rand": _random("random"),
+    "randn": _random("standard_normal"),
+    "rng": seed_from,
     "eval": _evaluate,
     "evalin": lambda frame, arguments, wanted: _evaluate(_workspace(frame, arguments[0]), arguments[1:], wanted),
     "assignin": lambda frame, arguments, wanted: _workspace(frame, arguments[0]).set(text(arguments[1]), arguments[2]),

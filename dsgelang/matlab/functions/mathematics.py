@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dsgelang.matlab.frames import Frame, Special
-from dsgelang.matlab.operators import binary, elementwise, matrix
+from dsgelang.matlab.operators import binary, divide, elementwise, matrix
 from dsgelang.matlab.values import (
     EMPTY,
     MatlabError,
@@ -198,7 +198,12 @@ _OPERATORS = {
     "or": "|",
 }
 _LINEAR_ALGEBRA: dict[str, Any] = {
-    **{"inv": np.linalg.inv, "det": np.linalg.det, "pinv": np.linalg.pinv, "rank": np.linalg.matrix_rank},
+    **{
+        "inv": lambda x: divide(x, np.eye(len(x))) if len(x) == x.shape[1] else np.linalg.inv(x),
+        "det": np.linalg.det,
+        "pinv": np.linalg.pinv,
+        "rank": np.linalg.matrix_rank,
+    },
     **{"trace": np.trace, "cond": np.linalg.cond, "rcond": lambda x: 1 / np.linalg.cond(x, 1)},
     **{"expm": _scipy("linalg.expm"), "sqrtm": _scipy("linalg.sqrtm")},
 }

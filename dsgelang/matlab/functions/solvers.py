@@ -9,7 +9,18 @@ import numpy as np
 
 from dsgelang.matlab.frames import Frame, Special
 from dsgelang.matlab.functions.containers import callable_from
-from dsgelang.matlab.values import EMPTY, MatlabError, Partial, Unrunnable, Value, numeric, scalar, simplified, text
+from dsgelang.matlab.values import (
+    EMPTY,
+    MatlabError,
+    Partial,
+    Unrunnable,
+    Value,
+    numeric,
+    plain,
+    scalar,
+    simplified,
+    text,
+)
 from dsgelang.numerics.matrices import Array
 
 _ROOT_TOLERANCE = 1e-6
@@ -39,9 +50,7 @@ class _Objective(NamedTuple):
 
 
 def _real(value: Value) -> Array:
-    found = numeric(value).ravel(order="F")
-    if found.dtype == object:
-        raise Unrunnable("a solver needs plain numbers")
+    found = plain(numeric(value)).ravel(order="F")
     return np.where(found.imag == 0, found.real, np.nan) if found.dtype == complex else found
 
 
@@ -189,6 +198,9 @@ def _fmincon(frame: Frame, arguments: Sequence[Value], wanted: int) -> tuple[Val
         limits = objective._replace(call=callable_from(frame, nonlinear))
         for k in [k for k, part in enumerate(limits.raw(x, 2)) if numeric(part).size]:
             constraints.append({"type": ("ineq", "eq")[k], "fun": lambda x, k=k: -_real(limits.raw(x, 2)[k])})
+        if numeric(limits.raw(x, 2)[1]).size == len(x):  # then it is a system of equations, whatever the objective
+            root, is_found = _root(limits._replace(call=lambda given, _: limits.call(given, 2)[1:]), x)
+            x = root if is_found else x
     found = _minimum(objective, x, _bounds(lower, upper, len(x)), constraints)
     _require_flag(found[2], wanted > 2, "fmincon")
     return found

@@ -1,0 +1,21 @@
+// A growth model in growing variables, with one trend of each kind.
+var g m;
+varexo e u;
+trend_var(growth_factor=g) A;
+log_trend_var(log_growth_factor=m) M;
+var(deflator=A) c k y;
+var(log_deflator=M) p;
+var inflation;
+model;
+  1/c = 0.97/c(+1)*(0.3*y(+1)/k + 0.9);
+  c + k = y + 0.9*k(-1);
+  y = k(-1)^0.3*A^0.5*A(-2)^0.2;
+  log(g/1.01) = 0.5*log(g(-1)/1.01) + e;
+  m = 0.01 + 0.7*(m(-1) - 0.01) + u;
+  p = 0.6*p(-1) + 0.4*M(+1) - 0.1*log(y/A);
+  inflation = p - p(-1);
+end;
+initval; g = 1.01; m = 0.01; c = 1; k = 2.8; y = 1.3; end;
+shocks; var e; stderr 0.02; var u; stderr 0.01; end;
+steady(tolf=1e-13);
+stoch_simul(order=2, irf=0, ar=3, nograph);
