@@ -34,7 +34,8 @@ CONSTRAINT = "occbin_constraints; name 'floor'; bind shadow < -(r_net + 4*gamma_
 
 
 def compare(folder: Path, data: pd.DataFrame) -> None:
-    text = MODEL.read_text().partition("// The states before")[0]
+    text = MODEL.read_text().partition("// The states before")[0].replace("growth", "dy")  # a word of Dynare's own
+    data = data.rename(columns={"growth": "dy"})
     tagged = re.sub(r"\[name='Policy'\]\s*R = max\((.*), -log_R_star\);", TAGGED, text)
     tagged = tagged.replace("\nvarexo", "\nvar shadow;\nvarexo").replace("  y = 0;", "  y = 0;  shadow = 0;")
     (folder / "kinked.mod").write_text(text + ENDING)
