@@ -18,6 +18,7 @@ from dsgelang.commands.native.evaluation import depending_on
 from dsgelang.commands.policy import set_discount
 from dsgelang.commands.program import Program, compute, read_call, read_overrides, written_options
 from dsgelang.commands.registry import COMMANDS
+from dsgelang.commands.remote import connected
 from dsgelang.commands.runner import RunSettings, available_cores, run_program
 from dsgelang.commands.session import Call, Session
 from dsgelang.commands.unknowns import Unknowns
@@ -69,13 +70,18 @@ def run(
     jobs: int | None = None,
     report: bool = True,
     figures: Sequence[str] = (),
+    resume: bool = False,
+    cluster: Any = None,
     verbose: bool = False,
 ) -> Results:
     """Run a model file and return its steps. Nothing is written unless `output` names a folder.
 
     `options` overrides the file's, as in {"estimation.mh_replic": 0}. `defines` sets macro variables.
     `figures` may hold "pdf" and "svg", to save the report's figures in those formats.
+    `resume` goes on from the checkpoints in `output`. `cluster` is a Dask client, or a scheduler's address.
     """
+    if resume and output is None:
+        raise ValueError("resume needs the output folder of the earlier run")
     formats = (figures,) if isinstance(figures, str) else tuple(figures)
     if set(formats) - FIGURE_FORMATS:
         raise ValueError(f"figures takes {' and '.join(sorted(FIGURE_FORMATS))}, not {figures}")
@@ -83,7 +89,9 @@ def run(
     overrides = read_overrides({name: _as_text(value) for name, value in (options or {}).items()})
     program = replace(_read(path, defines, include, reporter), overrides=overrides)
     return run_program(
-        program, RunSettings(None if output is None else Path(output), seed, jobs, report, formats), reporter
+        program,
+        RunSettings(None if output is None else Path(output), seed, jobs, report, formats, resume, cluster),
+        reporter,
     )
 
 
@@ -187,10 +195,12 @@ class Model:
         *,
         seed: int = 0,
         jobs: int | None = None,
+        cluster: Any = None,
         **options: Any,
     ) -> Step:
         """The results of estimation. A value in `parameters` for an estimated one is its starting value."""
-        return self._compute("estimation", parameters, options, data, seed, jobs)
+        with connected(cluster) as client:
+            return self._compute("estimation", parameters, options, data, seed, jobs, client)
 
     def log_posterior(
         self, data: pd.DataFrame | None = None, parameters: Values = None, **options: Any
@@ -252,7 +262,8 @@ class Model:
         data: pd.DataFrame | None = None,
         seed: int = 0,
         jobs: int | None = None,
+        cluster: Any = None,
     ) -> Step:
         session, call = self._prepare(command, parameters, options, data)
-        session.seed, session.jobs = seed, jobs or session.jobs
+        session.seed, session.jobs, session.cluster = seed, jobs or session.jobs, cluster
         return compute(session, COMMANDS[command], call)

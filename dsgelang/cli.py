@@ -26,8 +26,16 @@ class _Commands(click.Group):
             click.secho(printable(str(error)), fg="red", err=True)
             sys.exit(1)
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. The results folder holds what was finished.", err=True)
+            click.echo(
+                "\nInterrupted. The results folder holds what was finished, and --resume goes on from there.", err=True
+            )
             sys.exit(130)
+        except (OSError, MemoryError) as error:
+            if isinstance(error, BrokenPipeError):  # as after `| head`, which Click knows
+                raise
+            remedy = "Free some memory or disk space, there or in the cache folder. --resume goes on from a checkpoint."
+            click.secho(str(fault(str(error) or "there is not enough memory", remedy)), fg="red", err=True)
+            sys.exit(1)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -65,6 +73,8 @@ def _read(model: Path, defines: Iterable[str], includes: Iterable[Path], quiet: 
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of all random numbers.")
 @click.option("--jobs", type=click.IntRange(min=1), help="Threads to use.  [default: all cores]")
+@click.option("--cluster", metavar="ADDRESS", help="A Dask scheduler, to whose workers the sampling goes.")
+@click.option("--resume", is_flag=True, help="Go on from the checkpoints in the results folder.")
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
 @click.option("--figures", multiple=True, type=click.Choice(["pdf", "svg"]), help="Save the report's figures too.")
 def run(
@@ -75,6 +85,8 @@ def run(
     settings: tuple[str, ...],
     seed: int,
     jobs: int | None,
+    cluster: str | None,
+    resume: bool,
     no_report: bool,
     figures: tuple[str, ...],
 ) -> None:
@@ -97,7 +109,7 @@ def run(
         raise click.UsageError("\n".join(f"--set: {p.cause}. {p.remedy}" for p in error.problems)) from None
     program = replace(_read(model, defines, includes), overrides=overrides)
     output = output or default_output(model)
-    run_program(program, RunSettings(output, seed, jobs, not no_report, figures), Terminal())
+    run_program(program, RunSettings(output, seed, jobs, not no_report, figures, resume, cluster), Terminal())
     click.echo(f"\nResults: {output if no_report else output / 'report.html'}")
 
 

@@ -1,10 +1,12 @@
 """Keeps emitted modules on disk, under a digest of everything that shapes them."""
 
 import hashlib
-import importlib.util
+import marshal
 import sys
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from filelock import FileLock
 
@@ -58,24 +60,47 @@ def _is_intact(path: Path) -> bool:
     return text == _sealed(text.rpartition(_SEAL)[0])
 
 
-def module_path(model: Model, order: int) -> Path:
-    """The emitted module's file, written now if it is missing or damaged."""
-    path = cache_folder("models") / f"model_{_digest(model, order)}.py"
+def _stored(digest: str, source: Callable[[], str]) -> Path:
+    """The module's file, written now if it is missing or damaged."""
+    path = cache_folder("models") / f"model_{digest}.py"
     if not _is_intact(path):
         # One writer only: Numba takes a rewritten file for a changed one, and would compile it again.
         with FileLock(path.with_suffix(".lock")):
             if not _is_intact(path):
                 with replacing(path) as scratch:
-                    scratch.write_text(_sealed(emit_module(model, order)), "utf-8")
+                    scratch.write_text(_sealed(source()), "utf-8")
     return path
 
 
-def load_module(model: Model, order: int) -> ModuleType:
-    path = module_path(model, order)
-    name = f"dsgelang_{path.stem}"
-    specification = importlib.util.spec_from_file_location(name, path)
-    assert specification and specification.loader
-    module = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(module)
-    sys.modules[name] = module  # Numba finds a cached function's module by name
+def module_path(model: Model, order: int) -> Path:
+    return _stored(_digest(model, order), lambda: emit_module(model, order))
+
+
+def _code_of(path: Path) -> CodeType:
+    """Python's own bytecode files have no checksum."""
+    stored, source = path.with_suffix(f".{sys.implementation.cache_tag}"), path.read_bytes()
+    with suppress(OSError):
+        content = stored.read_bytes()
+        if content[:32] == hashlib.sha256(bytes(path) + source + content[32:]).digest():
+            return marshal.loads(content[32:])
+    content = marshal.dumps(code := compile(source, path, "exec"))
+    with suppress(OSError), replacing(stored) as scratch:
+        scratch.write_bytes(hashlib.sha256(bytes(path) + source + content).digest() + content)
+    return code
+
+
+def _imported(path: Path) -> ModuleType:
+    module = ModuleType(f"dsgelang_{path.stem}")
+    module.__file__ = str(path)
+    exec(_code_of(path), vars(module))
+    sys.modules[module.__name__] = module  # Numba finds a cached function's module by name
     return module
+
+
+def load_module(model: Model, order: int) -> ModuleType:
+    return _imported(module_path(model, order))
+
+
+def load_source(source: str) -> ModuleType:
+    """A module that was emitted on another machine."""
+    return _imported(_stored(hashlib.sha256(source.encode()).hexdigest()[:24], lambda: source))

@@ -1,5 +1,6 @@
 """estimation: evaluate at the start, find the mode, sample, and smooth at the estimate."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,12 @@ from dsgelang.codegen.cache import load_module
 from dsgelang.commands import bands, metropolis, mode_search, smc
 from dsgelang.commands.forecast import add_forecast_from_data
 from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, check_likelihood, join_to_data, smooth_at
+from dsgelang.commands.memory import require_memory
 from dsgelang.commands.native.steady_states import SteadyStateFile
 from dsgelang.commands.options import Option, Treatment, pairs, text, treated
 from dsgelang.commands.posterior_tables import add_densities
+from dsgelang.commands.remote import built_posterior, sampling_workers, with_recipe
+from dsgelang.commands.resuming import find_resumption
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.smoothing import (
     SMOOTHER_OPTIONS,
@@ -25,11 +29,11 @@ from dsgelang.commands.unknowns import Unknowns, read_unknowns
 from dsgelang.errors import fault, unsupported
 from dsgelang.filters.state_space import Smoothed
 from dsgelang.inference.curvature import Covariance
-from dsgelang.inference.posterior import Posterior, plain_posterior
+from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.prior_table import log_prior
 from dsgelang.inference.problem import Problem
 from dsgelang.inference.summaries import prior_mode
-from dsgelang.inference.workers import threads
+from dsgelang.inference.workers import Journal, threads
 from dsgelang.model.expressions import PARAMETER, leaves
 from dsgelang.numerics.matrices import Array
 from dsgelang.solvers.system import System
@@ -101,16 +105,11 @@ def _with_formulas(session: Session, unknowns: Unknowns, problem: Problem) -> Pr
 
 def _compile(session: Session, unknowns: Unknowns, problem: Problem) -> tuple[Posterior, float]:
     """And its height at the start."""
-    filter_name = problem.method.filter
+    filter_name, problem = problem.method.filter, _with_formulas(session, unknowns, problem)
     if problem.system.has_discretion:
         session.note("Under discretion the likelihood is not compiled, so this is slow.")
-        posterior = plain_posterior(unknowns.prior, problem.log_likelihood)
-        return posterior, posterior(unknowns.start)[0]
-    problem = _with_formulas(session, unknowns, problem)
     with session.reporter.progress(f"Loading the compiled model and {filter_name} filter, or compiling them first"):
-        from dsgelang.inference.compiled.posterior import compiled_posterior  # imports Numba
-
-        posterior = compiled_posterior(problem, unknowns.prior)
+        posterior = replace(with_recipe(built_posterior(problem, unknowns.prior), problem), name=filter_name)
         height = posterior(unknowns.start)[0]
     if not np.isfinite(height):
         raise fault("the likelihood is not finite at the starting values", "Rescale the variables, or start elsewhere.")
@@ -180,8 +179,11 @@ def _search_and_sample(estimation: mode_search.Estimation, samples: bool) -> Arr
         )
         if not samples:
             return None
-        proposal = covariance if covariance and jumps_by_hessian else metropolis.chosen_covariance(estimation)
-        chains = metropolis.run_metropolis(estimation, fit.values, proposal)
+        chains = metropolis.run_metropolis(
+            estimation,
+            fit.values,
+            lambda: covariance if covariance and jumps_by_hessian else metropolis.chosen_covariance(estimation),
+        )
     draws = chains.reshape(-1, chains.shape[2])
     fit.estimates |= {"posterior_mean": draws.mean(axis=0), "posterior_median": np.median(draws, axis=0)}
     if posterior(draws.mean(axis=0))[1]:
@@ -209,11 +211,17 @@ def _warn_of_outliers(session: Session, fit: Fit, smoothed: Smoothed) -> None:
 
 
 def _check_sampling(session: Session, call: Call) -> None:
+    size = len(session.calibration.estimated)
     for option in OPTIONS:
         if option.treatment == Treatment.REFUSED_IF_SAMPLING and call[option.name]:
             raise unsupported(f"the option {option.name} of estimation", call[option.name])
     if call["posterior_sampling_method"] == _SMC:
-        smc.read_schedule(call)
+        schedule, runs = smc.read_schedule(call)
+        require_memory(
+            (10 + 2 * runs) * schedule.particles * (size + 3), f"{schedule.particles:,} particles of {size} parameters"
+        )
+        if call["load_mh_file"] or call["mh_recover"]:
+            raise fault("load_mh_file and mh_recover are for Metropolis chains", "Remove it, and use --resume.")
     elif call["posterior_sampling_method"] != _METROPOLIS:
         raise unsupported(
             f"posterior_sampling_method='{call['posterior_sampling_method']}'",
@@ -223,6 +231,9 @@ def _check_sampling(session: Session, call: Call) -> None:
         name for name, value in call["posterior_sampler_options"].items() if (name, value) not in _AS_METROPOLIS_IS
     ]:
         raise unsupported(f"the Metropolis sampler option '{changed[0]}'")
+    if call["posterior_sampling_method"] == _METROPOLIS:
+        draws = call["mh_replic"] * call["mh_nblocks"]
+        require_memory(5 * draws * (size + 2), f"{draws:,} draws of {size} parameters")
     for block in session.restrictions:
         raise unsupported(f"estimation under {block.name}", block.location)
 
@@ -238,7 +249,7 @@ def _estimation(session: Session, call: Call) -> None:
     session.remembered["order"] = call["order"] or 1  # for forecast and girf
     unknowns, fit = start_estimation(session, call)
     require_linear_forecasts(call, fit)
-    samples = unknowns.is_bayesian and call["mh_replic"] > 0
+    samples = unknowns.is_bayesian and bool(call["mh_replic"] or call["load_mh_file"] or call["mh_recover"])
     only_evaluates = not (unknowns.entries and (samples or call["mode_compute"]))
     for block in session.restrictions if only_evaluates else ():
         session.note(f"The restrictions in {block.name} are not checked.")
@@ -256,10 +267,18 @@ def _estimation(session: Session, call: Call) -> None:
         posterior = guide = posterior_of(session, unknowns, fit)
         if posterior.is_noisy:
             guide = posterior_of(session, unknowns, replace(fit, problem=fit.problem.linearised()))
-        with threads(session.jobs) as workers:
-            draws = _search_and_sample(
-                mode_search.Estimation(session, call, unknowns, fit, posterior, workers, guide), samples
+        resumption = find_resumption(session, call, unknowns, fit, guide)
+        with (
+            threads(session.jobs) as workers,
+            sampling_workers(session, posterior, workers) if samples else nullcontext(workers) as samplers,
+        ):
+            workers.journal = samplers.journal = (
+                resumption.checkpoint.journal("setup") if resumption.checkpoint else Journal()
             )
+            estimation = mode_search.Estimation(
+                session, call, unknowns, fit, posterior, workers, guide, samplers, resumption
+            )
+            draws = _search_and_sample(estimation, samples)
     session.fit, fit.draws = fit, draws
     for target, value in zip(fit.targets, fit.values, strict=True):
         session.calibration.set(target, value)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from dsgelang.commands import diagnoses, solving
 from dsgelang.commands.data_sources import read_data
+from dsgelang.commands.memory import require_memory
 from dsgelang.commands.native.evaluation import depending_on
 from dsgelang.commands.options import Option, Treatment, flag, integer, number, text, treated
 from dsgelang.commands.planned_shocks import apply_planned
@@ -134,6 +135,7 @@ def _setup(session: Session, call: Call) -> None:
     given, count = session.calibration, call["periods"]
     if not count:
         raise fault("the simulation has no length", "Add the option periods=200, or as many as the transition takes.")
+    require_memory(150 * count * len(session.model.all_variables), f"{count:,} periods")
     session.foresight, session.obstacle = True, session.obstacle or session.lost_paths
     if session.is_dry or session.obstacle:
         return

@@ -18,6 +18,7 @@ from dsgelang.commands.filter_choice import (
     choose_method,
     solution_of,
 )
+from dsgelang.commands.memory import require_memory
 from dsgelang.commands.options import Option, Treatment, flag, integer, text, treated
 from dsgelang.commands.session import Call, Session
 from dsgelang.data.mode_files import SavedMode
@@ -91,7 +92,13 @@ def load_sample(session: Session, call: Call) -> Sample:
 
 def check_likelihood(session: Session, call: Call) -> None:
     check_filter(session, call)
-    sample, calibration = load_sample(session, call), session.calibration
+    sample, calibration, model = load_sample(session, call), session.calibration, session.model
+    width = len(model.states) + len(model.observables) + len(model.shocks)
+    require_memory(4 * len(sample.frame) * width**2, f"smoothing {len(sample.frame):,} periods", "Shorten the sample.")
+    require_memory(
+        6 * session.jobs * (call["number_of_particles"] or 0) * width,
+        f"number_of_particles={call['number_of_particles']}",
+    )
     volatility.lay_out(
         session, calibration.dated_scales, calibration.large_shocks, sample.position_of, len(sample.frame)
     )

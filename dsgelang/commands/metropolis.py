@@ -1,6 +1,8 @@
 """The sampling stage of an estimation, by random-walk Metropolis."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +19,11 @@ from dsgelang.inference.curvature import Covariance
 from dsgelang.inference.evidence import harmonic_means
 from dsgelang.inference.noise import highest_acceptance
 from dsgelang.inference.posterior import Posterior
+from dsgelang.inference.snapshots import restored_run, rows_of, run_state
 from dsgelang.inference.summaries import chain_diagnostics
 from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.random_states import generator_at
+from dsgelang.output.checkpoints import FileJournal
 from dsgelang.output.draws import draws_tree
 
 _DYNARE_SCALE = 0.2
@@ -42,14 +47,17 @@ METROPOLIS_OPTIONS = (
     Option("mh_init_scale_factor", number(0), 2.0),
     Option("mh_transform", flag, False),
     Option("mcmc_jumping_covariance", text, "hessian"),
-    *treated(Treatment.COSMETIC, "nodiagnostic no_posterior_kernel_density brooks_gelman_plotrows"),
+    *treated(
+        Treatment.COSMETIC, "nodiagnostic no_posterior_kernel_density brooks_gelman_plotrows load_results_after_load_mh"
+    ),
     *treated(Treatment.NOT_PRODUCED, "taper_steps geweke_interval raftery_lewis_diagnostics raftery_lewis_qrs"),
     *treated(
         Treatment.REFUSED_IF_SAMPLING,
         """mh_initialize_from_previous_mcmc mh_initialize_from_previous_mcmc_directory
         mh_initialize_from_previous_mcmc_record mh_initialize_from_previous_mcmc_prior""",
     ),
-    *treated(Treatment.REFUSED, "load_mh_file mh_recover load_results_after_load_mh"),
+    Option("load_mh_file", flag, False),
+    Option("mh_recover", flag, False),
 )
 
 
@@ -80,63 +88,113 @@ def _tunes(estimation: Estimation) -> bool:
 
 
 def _prepare_chains(
-    estimation: Estimation, guide: Posterior, centre: Array, covariance: Covariance
-) -> tuple[list[metropolis.Chain], Array, float]:
+    estimation: Estimation, guide: Posterior, centre: Array, covariance: Covariance, generator: np.random.Generator
+) -> tuple[metropolis.Chains, Array, float]:
     """The chains, the factor of their jumps, and its scale. That is tuned unless the file sets it."""
     session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
-    posterior, workers = estimation.posterior, estimation.workers
+    posterior, workers = (
+        estimation.posterior,
+        estimation.workers if estimation.posterior.is_noisy else estimation.samplers,
+    )
     own_scales, tune = np.array([entry.jump_scale for entry in unknowns.entries]), _tunes(estimation)
     scale = (call["mh_tune_guess"] or 2.38 / math.sqrt(len(centre))) if tune else call["mh_jscale"] or _DYNARE_SCALE
-    factor = np.linalg.cholesky(covariance.matrix)
+    factor, centres = np.linalg.cholesky(covariance.matrix), np.tile(centre, (call["mh_nblocks"], 1))
     scatter = call["mh_init_scale_factor"] * scale if call["mh_init_scale"] is None else call["mh_init_scale"]
-    chains = metropolis.start_chains(guide, centre, scatter * factor, session.generator().spawn(call["mh_nblocks"]))
+    chains = metropolis.start_chains(guide, centres, scatter * factor, generator.spawn(len(centres)))
     if (tune and covariance.repaired.any()) or (posterior.is_noisy and call["mcmc_jumping_covariance"] == "hessian"):
         title = f"Learning a proposal from pilot draws{' of the linearised model' * posterior.is_noisy}"
         with session.reporter.progress(title) as progress:
-            factor = np.linalg.cholesky(
-                metropolis.learn_covariance(guide, chains, covariance.matrix, workers, progress)
-            )
+            learnt, chains = metropolis.learn_covariance(guide, chains, covariance.matrix, workers, progress)
+        factor = np.linalg.cholesky(learnt)
     if not tune:
         return chains, np.where(np.isnan(own_scales), scale, own_scales)[:, None] * factor, scale
     with session.reporter.progress("Tuning the proposal") as progress:
         target = call["mh_tune_jscale"] or _DEFAULT_ACCEPTANCE
-        scale = metropolis.tune_scale(guide, chains, factor, scale, target, workers, progress)
+        scale, chains = metropolis.tune_scale(guide, chains, factor, scale, target, workers, progress)
     return chains, scale * factor, scale
 
 
-def _draw(estimation: Estimation, centre: Array, covariance: Covariance) -> tuple[metropolis.Draws, float]:
-    """The draws of the parameters, whichever coordinates the chains walk in, and the scale of their jumps."""
-    session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
-    fit, posterior, workers, guide = estimation.fit, estimation.posterior, estimation.workers, estimation.guide
-    target, coordinates = posterior, Unbounded(posterior.prior.lower, posterior.prior.upper, unknowns.spreads)
-    if call["mh_transform"]:
+def _new_run(
+    estimation: Estimation,
+    coordinates: Unbounded | None,
+    centre: Array,
+    covariance: Covariance,
+    generator: np.random.Generator,
+) -> tuple[metropolis.Run, dict[str, Any]]:
+    """And what the results need to know of how it began."""
+    session, call, posterior = estimation.session, estimation.call, estimation.posterior
+    target, guide, noise = posterior, estimation.guide, 0.0
+    if coordinates:
         centre = coordinates.from_values(centre)
         widths = np.maximum(
             np.abs(coordinates.slopes(coordinates.to_values(centre))), np.sqrt(covariance.matrix.diagonal())
         )
         covariance = covariance._replace(matrix=covariance.matrix / np.outer(widths, widths))
         target, guide = coordinates.posterior_of_points(posterior), coordinates.posterior_of_points(guide)
-    chains, factor, scale = _prepare_chains(estimation, guide, centre, covariance)
+    chains, factor, scale = _prepare_chains(estimation, guide, centre, covariance, generator)
     if posterior.is_noisy:
-        typical = coordinates.to_values(chains[0].values) if call["mh_transform"] else chains[0].values
-        noise = advise_on_particles(session, fit, posterior, typical, workers)
-        chains = [metropolis.start_chains(target, chain.values, factor, [chain.generator])[0] for chain in chains]
-    length, warmup = call["mh_replic"], int(call["mh_drop"] * call["mh_replic"])
-    name = "particle" if posterior.is_noisy else "random-walk"
-    session.note(
-        f"Sampler: {name} Metropolis, {len(chains)} x {length:,} draws at scale {scale:.3g}, "
-        f"the first {warmup:,} dropped."
+        typical = coordinates.to_values(chains.values[0]) if coordinates else chains.values[0]
+        noise = advise_on_particles(session, estimation.fit, posterior, typical, estimation.workers)
+        chains = metropolis.start_chains(target, chains.values, factor, list(map(generator_at, chains.random_states)))
+    run = metropolis.Run.of(chains, factor, call["mh_replic"])
+    if posterior.is_noisy and _tunes(estimation):
+        run.learn_during(
+            int(call["mh_drop"] * run.length),
+            (call["mh_tune_jscale"] or _DEFAULT_ACCEPTANCE) * highest_acceptance(noise),
+        )
+    return run, {"scale": scale, "noise": noise, "spreads": estimation.unknowns.spreads if coordinates else np.zeros(0)}
+
+
+def _coordinates(estimation: Estimation, spreads: Array) -> Unbounded | None:
+    return (
+        Unbounded(estimation.posterior.prior.lower, estimation.posterior.prior.upper, spreads) if len(spreads) else None
     )
+
+
+def _begun(
+    estimation: Estimation, centre: Array, covariance: Callable[[], Covariance]
+) -> tuple[metropolis.Run, dict[str, Any]]:
+    call, resumption, generator = estimation.call, estimation.resumption, estimation.session.generator()
+    if resumption.state is None:
+        coordinates = _coordinates(estimation, estimation.unknowns.spreads if call["mh_transform"] else np.zeros(0))
+        return _new_run(estimation, coordinates, centre, covariance(), generator)
+    run, state = restored_run(*resumption.state), resumption.state[0]
+    estimation.session.note(f"The chains go on from draw {run.done:,}.")
+    if resumption.extends:
+        run.extend(call["mh_replic"])
+    return run, {name: state[name] for name in ("scale", "noise", "spreads")}
+
+
+def _draw(estimation: Estimation, run: metropolis.Run, facts: dict[str, Any]) -> metropolis.Draws:
+    """The draws of the parameters, whichever coordinates the chains walk in."""
+    session, checkpoint = estimation.session, estimation.resumption.checkpoint
+    coordinates, numbers_in_a_row = (
+        _coordinates(estimation, facts["spreads"]),
+        len(run.chains.values) * (len(run.factor) + 2),
+    )
+    target = coordinates.posterior_of_points(estimation.posterior) if coordinates else estimation.posterior
     with session.reporter.progress("Sampling") as progress:
-        if posterior.is_noisy and _tunes(estimation):
-            rate = (call["mh_tune_jscale"] or _DEFAULT_ACCEPTANCE) * highest_acceptance(noise)
-            draws = metropolis.run_adapting(target, chains, factor, length, warmup, rate, workers, progress)
-        else:
-            draws = metropolis.run_chains(target, chains, factor, length, workers, progress)
-    if call["mh_transform"]:
-        heights = draws.log_posteriors - coordinates.log_jacobian(draws.values)
-        draws = draws._replace(values=coordinates.to_values(draws.values), log_posteriors=heights)
-    return draws, scale
+
+        def keep(run: metropolis.Run, at_once: bool = False) -> None:
+            if checkpoint and (at_once or checkpoint.is_due() or run.done == run.length):
+                checkpoint.save(run_state(run) | facts, rows_of(run, checkpoint.numbers_stored // numbers_in_a_row))
+            if run.done:
+                progress(run.done / run.length, f"acceptance {run.draws.accepted[:, : run.done].mean():.0%}")
+
+        if isinstance(estimation.workers.journal, FileJournal):
+            estimation.workers.journal.flush()
+        keep(run, at_once=True)
+        draws = metropolis.sample(target, run, estimation.samplers, keep).draws
+    session.last_chains = (
+        estimation.resumption.identity,
+        lambda: ({n: np.array(v) for n, v in (run_state(run) | facts).items()}, rows_of(run, 0).ravel()),
+    )
+    if coordinates is None:
+        return draws
+    return draws._replace(
+        values=coordinates.to_values(draws.values),
+        log_posteriors=draws.log_posteriors - coordinates.log_jacobian(draws.values),
+    )
 
 
 def _add_chain_tables(estimation: Estimation, draws: metropolis.Draws, warmup: int) -> None:
@@ -153,12 +211,19 @@ def _add_chain_tables(estimation: Estimation, draws: metropolis.Draws, warmup: i
     )
 
 
-def run_metropolis(estimation: Estimation, centre: Array, covariance: Covariance) -> Array:
+def run_metropolis(estimation: Estimation, centre: Array, covariance: Callable[[], Covariance]) -> Array:
     """Returns the draws after the burn-in, as (chains, draws, k)."""
     session, call, unknowns = estimation.session, estimation.call, estimation.unknowns
     workers, guide = estimation.workers, estimation.guide
-    draws, scale = _draw(estimation, centre, covariance)
-    warmup = int(call["mh_drop"] * call["mh_replic"])
+    run, facts = _begun(estimation, centre, covariance)
+    scale, warmup = float(facts["scale"]), max(int(call["mh_drop"] * run.length), *run.lessons, 0)
+    name = "particle" if estimation.posterior.is_noisy else "random-walk"
+    session.note(
+        f"Sampler: {name} Metropolis, {len(run.chains.values)} x {run.length:,} draws "
+        f"at scale {scale:.3g}, the first {warmup:,} dropped."
+    )
+    session.step.values |= {"log_likelihood_std": float(facts["noise"])} if estimation.posterior.is_noisy else {}
+    draws = _draw(estimation, run, facts)
     session.step.draws = draws_tree(
         unknowns.labels, draws.values, {"lp": draws.log_posteriors, "accepted": draws.accepted}, warmup
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from dsgelang.commands.likelihood import Fit
 from dsgelang.commands.options import Option, Treatment, Words, flag, integer, number, pairs, text, treated
+from dsgelang.commands.resuming import Resumption
 from dsgelang.commands.session import Call, Session
 from dsgelang.commands.tables import table
 from dsgelang.commands.unknowns import Unknowns
@@ -56,6 +57,8 @@ class Estimation:
     posterior: Posterior
     workers: Workers
     guide: Posterior  # smooth: the posterior itself, or the linearised model's if that is noisy
+    samplers: Workers  # for the chains or the swarm: the same workers, or a cluster's
+    resumption: Resumption
 
 
 def _effort(session: Session, settings: dict[str, str]) -> Effort:

@@ -1,11 +1,12 @@
 """One run of a model file, with its results folder and report."""
 
 import os
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dsgelang.commands.program import Program
+from dsgelang.commands.remote import connected
 from dsgelang.commands.session import Session
 from dsgelang.errors import ModelError, fault
 from dsgelang.output.folder import ResultsFolder
@@ -19,6 +20,8 @@ class RunSettings(NamedTuple):
     jobs: int | None = None
     report: bool = True
     figures: tuple[str, ...] = ()  # formats in which they are saved beside the report
+    resume: bool = False
+    cluster: Any = None  # a Dask scheduler's address, or a client
 
 
 def available_cores() -> int:
@@ -44,9 +47,16 @@ def run_program(program: Program, settings: RunSettings, reporter: Reporter) -> 
     session.seed, session.jobs = settings.seed, settings.jobs or available_cores()
     session.workspace.seed = settings.seed
     session.results.figure_formats |= set(settings.figures)
-    if settings.output:
-        session.folder, session.results.folder = ResultsFolder(settings.output), settings.output
-        session.save()
+    with ExitStack() as stack:
+        session.cluster = stack.enter_context(connected(settings.cluster))
+        if settings.output:
+            session.folder = stack.enter_context(closing(ResultsFolder(settings.output, settings.resume)))
+            session.results.folder = settings.output
+            session.save()
+        return _run(program, session, settings)
+
+
+def _run(program: Program, session: Session, settings: RunSettings) -> Results:
     wants_report = settings.report and session.folder
     try:
         try:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from dsgelang.codegen.cache import load_module
 from dsgelang.commands.calibration import Calibration, Planned
+from dsgelang.commands.memory import require_memory
 from dsgelang.commands.native.evaluation import CurrentValues
 from dsgelang.commands.native.steady_states import CallingBlock, InterpretedBlock, SteadyStateFile
 from dsgelang.commands.options import Option
@@ -106,7 +107,11 @@ class Session:
         long_names = {n: s.attributes["long_name"] for n, s in model.symbols.items() if s.attributes.get("long_name")}
         self.results = Results(file, long_names=long_names)
         self.folder: ResultsFolder | None = None
-        self.streams_used = 0
+        self.cluster: Any = None  # a Dask client
+        self.streams_used = self.estimations = 0
+        self.last_chains: tuple[dict[str, Any], Callable[[], Any]] | None = (
+            None  # their identity and state, for load_mh_file
+        )
         self._systems: dict[tuple[bool, int], System] = {}
         path, block = file.with_name(f"{file.stem}_steadystate.m"), model.steady_state_block
         self.steady_state_file = path if path.is_file() else None
@@ -137,6 +142,10 @@ class Session:
         """If `foreseen`, the varexo_det count among its shocks."""
         if not self.model.equations:
             raise fault("this command needs a model", "Add a block 'model; ... end;' with the equations.")
+        size = len(self.model.all_variables)
+        require_memory(
+            30 * size**2, f"a model of {size:,} variables, auxiliary ones included,", "Shorten its leads and lags."
+        )
         known = sorted(key for key in self._systems if key[0] == foreseen and key[1] >= order)
         if not known:
             model = self.model.with_deterministic_as_shocks() if foreseen else self.model

@@ -1,5 +1,7 @@
 """The sampling stage of an estimation, by sequential Monte Carlo."""
 
+from collections import ChainMap
+
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
@@ -11,6 +13,8 @@ from dsgelang.commands.session import Call
 from dsgelang.commands.swarm_health import advise_on_particles
 from dsgelang.errors import fault, suggestion
 from dsgelang.inference import smc, summaries
+from dsgelang.inference.snapshots import restored_swarm, swarm_state
+from dsgelang.inference.workers import Journal
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import MEANINGS, Status
 from dsgelang.output.draws import draws_tree
@@ -49,21 +53,47 @@ def read_schedule(call: Call) -> tuple[smc.Schedule, int]:
     return smc.Schedule(**fields), runs
 
 
-def _one_run(estimation: Estimation, schedule: smc.Schedule, title: str) -> smc.Swarm:
-    session, unknowns, posterior = estimation.session, estimation.unknowns, estimation.posterior
-    workers = estimation.workers
-    generator, priors = session.generator(), [entry.prior for entry in unknowns.entries if entry.prior]
+def _first_swarm(estimation: Estimation, schedule: smc.Schedule, generator: np.random.Generator) -> smc.Swarm:
+    priors = [entry.prior for entry in estimation.unknowns.entries if entry.prior]
+    swarm = smc.draw_swarm(estimation.posterior, priors, schedule, generator, estimation.samplers)
+    if not isinstance(swarm, smc.Swarm):
+        cause = (
+            "almost no draw from the prior has a likelihood, mostly for this reason: "
+            f"{MEANINGS[Status(int(swarm.argmax()))]}"
+        )
+        raise fault(cause, "Move the priors towards values at which the model has a solution.")
+    return swarm
+
+
+def _one_run(estimation: Estimation, schedule: smc.Schedule, swarms: list[smc.Swarm], title: str) -> None:
+    """Adds a swarm to the finished ones. Between two checkpoints the journal holds the likelihoods."""
+    session, workers, checkpoint, state = (
+        estimation.session,
+        estimation.samplers,
+        estimation.resumption.checkpoint,
+        estimation.resumption.state,
+    )
+    generator, prefix = session.generator(), f"run {len(swarms) + 1} "
+    journal = checkpoint.journal("stage") if checkpoint else None
+    workers.journal = journal or Journal()
     with session.reporter.progress(title) as progress:
         progress(None, "drawing from the prior")
-        swarm = smc.draw_swarm(posterior, priors, schedule, generator, workers)
-        if not isinstance(swarm, smc.Swarm):
-            cause = (
-                "almost no draw from the prior has a likelihood, mostly for this reason: "
-                f"{MEANINGS[Status(int(swarm.argmax()))]}"
-            )
-            raise fault(cause, "Move the priors towards values at which the model has a solution.")
-        smc.temper(swarm, posterior, schedule, generator, workers, progress)
-    return swarm
+        is_stored = state and f"{prefix}values" in state[0]
+        swarms.append(
+            swarm := restored_swarm(state[0], prefix)
+            if state and is_stored
+            else _first_swarm(estimation, schedule, generator)
+        )
+        while swarm.temperature < 1:
+            smc.advance(swarm, estimation.posterior, schedule, workers)
+            if checkpoint and journal and (checkpoint.is_due() or swarm.temperature == 1):
+                states = [swarm_state(each, f"run {number} ") for number, each in enumerate(swarms, 1)]
+                checkpoint.save(dict(ChainMap(*states)), np.zeros(0))
+                journal.clear()
+            stage = swarm.stages[-1]
+            note = f"stage {len(swarm.stages)}, temperature {stage.temperature:.3g}, acceptance {stage.acceptance:.0%}"
+            progress(smc.share_done(swarm, schedule), note)
+    workers.journal = Journal()
 
 
 def run_smc(estimation: Estimation) -> tuple[Array, Array]:
@@ -75,7 +105,7 @@ def run_smc(estimation: Estimation) -> tuple[Array, Array]:
     swarms: list[smc.Swarm] = []
     advise_on_particles(session, estimation.fit, estimation.posterior, unknowns.start, estimation.workers)
     for run in range(1, runs + 1):
-        swarms.append(_one_run(estimation, schedule, "Sampling" if runs == 1 else f"Sampling, run {run} of {runs}"))
+        _one_run(estimation, schedule, swarms, "Sampling" if runs == 1 else f"Sampling, run {run} of {runs}")
         values, heights = (
             np.array([each.values for each in swarms]),
             np.array([each.heights.log_posteriors for each in swarms]),

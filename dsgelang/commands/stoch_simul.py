@@ -5,6 +5,7 @@ from dsgelang.commands import solving
 from dsgelang.commands.constrained_implications import report_constrained
 from dsgelang.commands.constrained_paths import SOLUTION_OPTIONS, check_solution
 from dsgelang.commands.implications import Implications, cycle_filter_of
+from dsgelang.commands.memory import require_memory
 from dsgelang.commands.options import Option, Treatment, Words, flag, horizons, integer, names, number, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.steady import GRAPH_OPTIONS, PRINT_OPTIONS
@@ -61,12 +62,20 @@ OPTIONS = (
 
 
 def check_response_options(session: Session, call: Call) -> None:
+    model, longest = session.model, max(call["irf"], *call["conditional_variance_decomposition"], 0)
+    require_memory(4 * longest * len(model.all_variables) * len(model.shocks), f"responses over {longest:,} periods")
     for name in call["irf_shocks"] or ():
         require_kind(session.model.symbols, name, ["varexo"], call.statement.location)
 
 
 def check_simulation(session: Session, call: Call) -> None:
     check_response_options(session, call)
+    size = len(session.model.all_variables) + len(session.model.shocks)
+    require_memory(6 * call["periods"] * size, f"{call['periods']:,} periods")
+    if call["order"] > 1 and call["irf"] and not session.model.declared_linear:
+        require_memory(
+            4 * call["replic"] * (call["irf"] + call["drop"]) * size, f"replic={call['replic']} with these irf and drop"
+        )
     check_solution(session, call, solution := call["solution"] or "perturbation")
     for option in ("relative_irf", "conditional_variance_decomposition") if solution != "perturbation" else ():
         if call[option]:

@@ -1,6 +1,8 @@
 """Parameters with bounds as points without any."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -45,4 +47,14 @@ class Unbounded:
             log_priors, log_likelihoods, statuses = posterior.evaluate(self.to_values(point)[None])
             return log_priors[0] + float(self.log_jacobian(point)), log_likelihoods[0], statuses[0]
 
-        return replace(posterior, density=density, prepare_loop=lambda loop: loop)
+        recipe = posterior.recipe and partial(self._built, posterior.recipe)
+        return replace(
+            posterior,
+            density=density,
+            prepare_loop=lambda loop: loop,
+            name=f"{posterior.name}, unbounded",
+            recipe=recipe,
+        )
+
+    def _built(self, recipe: Callable[[], Posterior]) -> Posterior:
+        return self.posterior_of_points(recipe())

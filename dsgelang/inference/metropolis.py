@@ -1,29 +1,29 @@
-"""Random-walk Metropolis. Each chain has its own random stream, so draws do not depend on the number of threads."""
+"""Random-walk Metropolis. Each chain has its own random stream, so draws do not depend on where they are made."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 
 from dsgelang.inference.posterior import Posterior, density_at
 from dsgelang.inference.workers import Progress, Workers
 from dsgelang.numerics.matrices import Array
+from dsgelang.numerics.random_states import generator_at, state_of
 from dsgelang.numerics.status import Status
 
-_STRETCH, _NOISY_STRETCH = 500, 50  # draws between two reports of progress
 _TUNING_ROUNDS, _TUNING_DRAWS = 10, 200
 _ADAPTING_ROUNDS = 24
 
 
-@dataclass
-class Chain:
-    values: Array
-    log_posterior: float
-    generator: np.random.Generator
+class Chains(NamedTuple):
+    """Where each chain stands."""
+
+    values: Array  # (chains, k)
+    log_posteriors: Array
+    random_states: Array
 
 
 class Draws(NamedTuple):
@@ -32,19 +32,55 @@ class Draws(NamedTuple):
     accepted: Array  # (chains, draws)
     statuses: Array  # how many proposals had each Status
 
+    @classmethod
+    def empty(cls, size: int, *shape: int) -> "Draws":
+        return cls(np.empty((*shape, size)), np.empty(shape), np.empty(shape, bool), np.zeros(len(Status), np.int64))
+
+
+@dataclass
+class Run:
+    """The whole state of the sampler. A jump is `factor` times a standard normal."""
+
+    chains: Chains
+    factor: Array
+    draws: Draws  # filled up to `done`
+    done: int = 0
+    # For a posterior too slow for pilot runs, the jumps learn at these counts, and aim to be accepted at `target`.
+    lessons: Sequence[int] = ()
+    target: float = math.nan
+    covariance: Array = field(default_factory=lambda: np.zeros(0))
+    multiple: float = 1.0
+
+    @classmethod
+    def of(cls, chains: Chains, factor: Array, count: int) -> "Run":
+        return cls(chains, factor, Draws.empty(len(factor), len(chains.values), count))
+
+    @property
+    def length(self) -> int:
+        return self.draws.accepted.shape[1]
+
+    def learn_during(self, warmup: int, target: float) -> None:
+        rounds = min(_ADAPTING_ROUNDS, warmup // _TUNING_DRAWS)
+        self.lessons, self.target = [warmup * (k + 1) // rounds for k in range(rounds)], target
+        self.covariance = self.factor @ self.factor.T * len(self.factor) / 2.38**2
+
+    def extend(self, count: int) -> None:
+        longer = [np.pad(part, [(0, 0), (0, count), (0, 0)][: part.ndim]) for part in self.draws[:3]]
+        self.draws = Draws(*longer, self.draws.statuses)  # type: ignore[call-arg]
+
 
 def start_chains(
-    posterior: Posterior, centre: Array, factor: Array, generators: list[np.random.Generator]
-) -> list[Chain]:
-    """Scattered around `centre` by `factor` times a standard normal, and closer if no valid point turns up."""
-    chains = []
-    for generator in generators:
+    posterior: Posterior, centres: Array, factor: Array, generators: Sequence[np.random.Generator]
+) -> Chains:
+    """Each scattered around its centre by `factor` times a standard normal, and closer if no valid point turns up."""
+    found = []
+    for centre, generator in zip(centres, generators, strict=True):
         for shrink in [*0.9 ** np.arange(200), 0]:
             values = centre + shrink * factor @ generator.standard_normal(len(centre))
             if (height := posterior(values)[0]) > -math.inf:
                 break
-        chains.append(Chain(values, height, generator))
-    return chains
+        found.append((values, height, state_of(generator)))
+    return Chains(*map(np.array, zip(*found, strict=True)))
 
 
 def _walk(density: Any, start: Array, height: float, jumps: Array, hurdles: Array, out: Draws) -> None:
@@ -64,71 +100,59 @@ def _walk(density: Any, start: Array, height: float, jumps: Array, hurdles: Arra
             out.values[k, i] = current[i]
 
 
-def _advance(posterior: Posterior, factor: Array, count: int, chain: Chain) -> Draws:
-    jumps = chain.generator.standard_normal((count, len(factor))) @ factor.T
-    hurdles = -chain.generator.standard_exponential(count)
-    draws = Draws(np.empty((count, len(factor))), np.empty(count), np.empty(count, bool), np.zeros(len(Status), int))
-    posterior.run(_walk, chain.values, chain.log_posterior, jumps, hurdles, draws)
-    chain.values, chain.log_posterior = draws.values[-1].copy(), float(draws.log_posteriors[-1])
-    return draws
+def _advance(posterior: Posterior, task: tuple[Array, float, Array, Array, int]) -> list[Array]:
+    """One chain's draws, and its random state after them. They are the same however a run is cut into pieces."""
+    start, height, random_state, factor, count = task
+    generator = generator_at(random_state)
+    normals, jumps = generator.standard_normal((count, len(factor) + 1)), np.zeros((count, len(factor)))
+    for k, column in enumerate(factor.T):  # BLAS would round differently for another count
+        jumps += normals[:, k, None] * column
+    draws = Draws.empty(len(factor), count)
+    posterior.run(_walk, np.array(start), float(height), jumps, log_ndtr(normals[:, -1]), draws)
+    return [*draws, state_of(generator)]
 
 
-def run_chains(
-    posterior: Posterior, chains: list[Chain], factor: Array, count: int, workers: Workers, progress: Progress
-) -> Draws:
-    """Advance every chain by `count` draws. A jump is `factor` times a standard normal."""
-    shape = (len(chains), count)
-    draws = Draws(np.empty((*shape, len(factor))), np.empty(shape), np.empty(shape, bool), np.zeros(len(Status), int))
-    accepted = 0
-    stretch = _NOISY_STRETCH if posterior.is_noisy else _STRETCH
-    for first in range(0, count, stretch):
-        last = min(first + stretch, count)
-        for k, part in enumerate(workers.map(partial(_advance, posterior, factor, last - first), chains)):
-            draws.values[k, first:last], draws.log_posteriors[k, first:last], draws.accepted[k, first:last] = part[:3]
-            draws.statuses[:] += part.statuses
-            accepted += part.accepted.sum()
-        progress(last / count, f"acceptance {accepted / (last * len(chains)):.0%}")
-    return draws
+def _next_piece(posterior: Posterior, run: Run, left: int, workers: Workers) -> Sequence[Array]:
+    with workers.pace(posterior, "walk", 2).piece(left) as count:
+        parts = workers.map(
+            _advance, posterior, [(*chain, run.factor, count) for chain in zip(*run.chains, strict=True)]
+        )
+    return [np.array(each) for each in zip(*parts, strict=True)]
 
 
-def run_adapting(
-    posterior: Posterior,
-    chains: list[Chain],
-    factor: Array,
-    count: int,
-    warmup: int,
-    target: float,
-    workers: Workers,
-    progress: Progress,
-) -> Draws:
-    """As run_chains, but the jumps learn from the first `warmup` draws, and aim to be accepted at the rate `target`.
-
-    For a posterior too slow for pilot runs, whose `factor` comes from a stand-in.
-    """
-    size, parts = len(factor), []
-    covariance, scale = factor @ factor.T * size / 2.38**2, 1.0
-    rounds = min(_ADAPTING_ROUNDS, warmup // _TUNING_DRAWS)
-    ends = [warmup * (k + 1) // rounds for k in range(rounds)]
-    for first, last in pairwise([0, *ends, count]):
-
-        def report(share: float | None, text: str, first: int = first, last: int = last) -> None:
-            progress((first + (share or 0) * (last - first)) / count, text)
-
-        parts.append(run_chains(posterior, chains, factor, last - first, workers, report))
-        if last == count:
-            break
-        recent = _joined(parts[len(parts) // 2 :])
-        observed = np.atleast_2d(np.cov(recent.values.reshape(-1, size).T))
-        trust = recent.accepted.sum() / (recent.accepted.sum() + size**2)  # a covariance takes about so many moves
-        scale *= scale_correction(parts[-1].accepted.mean(), target) ** 0.7
-        covariance = trust * observed + (1 - trust) * covariance
-        factor = scale * 2.38 / math.sqrt(size) * np.linalg.cholesky(covariance)
-    return _joined(parts)
+def _learn(run: Run) -> None:
+    starts, size = [0, *run.lessons], len(run.factor)
+    number = starts.index(run.done)
+    recent = slice(starts[number // 2], run.done)
+    observed = np.atleast_2d(np.cov(run.draws.values[:, recent].reshape(-1, size).T))
+    moves = run.draws.accepted[:, recent].sum()
+    trust = moves / (moves + size**2)  # a covariance takes about so many
+    run.multiple *= scale_correction(run.draws.accepted[:, starts[number - 1] : run.done].mean(), run.target) ** 0.7
+    run.covariance = trust * observed + (1 - trust) * run.covariance
+    run.factor = run.multiple * 2.38 / math.sqrt(size) * np.linalg.cholesky(run.covariance)
 
 
-def _joined(parts: list[Draws]) -> Draws:
-    values, heights, accepted, statuses = zip(*parts, strict=True)
-    return Draws(np.hstack(values), np.hstack(heights), np.hstack(accepted), np.sum(statuses, axis=0))
+def sample(
+    posterior: Posterior, run: Run, workers: Workers, after_each_piece: Callable[[Run], None] | None = None
+) -> Run:
+    """To the end. Without a caller to keep the state, the pieces go to the workers' journal."""
+    while run.done < run.length:
+        left = next(end for end in [*run.lessons, run.length] if end > run.done) - run.done
+
+        def compute(left: int = left) -> Sequence[Array]:
+            return _next_piece(posterior, run, left, workers)
+
+        inputs = [posterior.name, *run.chains, run.factor, left]
+        *parts, statuses, random_states = compute() if after_each_piece else workers.journal.recall(inputs, compute)
+        for whole, part in zip(run.draws, parts, strict=False):
+            whole[:, run.done : run.done + part.shape[1]] = part
+        run.draws.statuses[:] += statuses.sum(axis=0)
+        run.chains, run.done = Chains(parts[0][:, -1], parts[1][:, -1], random_states), run.done + parts[0].shape[1]
+        if run.done in run.lessons:
+            _learn(run)
+        if after_each_piece:
+            after_each_piece(run)
+    return run
 
 
 def scale_correction(rate: float, target: float) -> float:
@@ -138,17 +162,18 @@ def scale_correction(rate: float, target: float) -> float:
 
 def tune_scale(
     posterior: Posterior,
-    chains: list[Chain],
+    chains: Chains,
     factor: Array,
     scale: float,
     target: float,
     workers: Workers,
     progress: Progress,
-) -> float:
-    """The multiple of `factor` whose acceptance rate is near `target`. The chains move; no draw is kept."""
+) -> tuple[float, Chains]:
+    """The multiple of `factor` whose acceptance rate is near `target`, and where the chains then stand."""
     settled = 0
     for done in range(3 * _TUNING_ROUNDS):
-        rate = run_chains(posterior, chains, scale * factor, _TUNING_DRAWS, workers, lambda *_: None).accepted.mean()
+        pilot = sample(posterior, Run.of(chains, scale * factor, _TUNING_DRAWS), workers)
+        chains, rate = pilot.chains, pilot.draws.accepted.mean()
         settled += abs(rate - target) < 0.1
         scale *= scale_correction(rate, target) ** (1 / max(1, settled))
         progress(
@@ -156,19 +181,19 @@ def tune_scale(
         )
         if settled == _TUNING_ROUNDS:
             break
-    return float(scale)
+    return float(scale), chains
 
 
 def learn_covariance(
-    posterior: Posterior, chains: list[Chain], covariance: Array, workers: Workers, progress: Progress
-) -> Array:
+    posterior: Posterior, chains: Chains, covariance: Array, workers: Workers, progress: Progress
+) -> tuple[Array, Chains]:
     """A proposal covariance from pilot draws, for when the curvature at the mode is a poor guide."""
     size, rounds = len(covariance), 3
     for done in range(rounds):
         factor = np.linalg.cholesky(covariance)
-        scale = tune_scale(posterior, chains, factor, 2.38 / math.sqrt(size), 0.25, workers, lambda *_: None)
-        pilot = run_chains(posterior, chains, scale * factor, 1000 + 100 * size, workers, lambda *_: None)
-        observed = np.mean([np.atleast_2d(np.cov(chain.T)) for chain in pilot.values], axis=0)
+        scale, chains = tune_scale(posterior, chains, factor, 2.38 / math.sqrt(size), 0.25, workers, lambda *_: None)
+        pilot = sample(posterior, Run.of(chains, scale * factor, 1000 + 100 * size), workers)
+        chains, observed = pilot.chains, np.mean([np.atleast_2d(np.cov(each.T)) for each in pilot.draws.values], axis=0)
         covariance = 0.9 * observed + 0.1 * covariance * scale**2 * size / 2.38**2
         progress((done + 1) / rounds, "")
-    return covariance
+    return covariance, chains

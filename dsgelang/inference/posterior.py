@@ -45,6 +45,8 @@ class Posterior:
     density: Any  # for density_at
     prepare_loop: Callable[[Any], Any] = lambda loop: loop
     is_noisy: bool = False  # the likelihood is a random estimate, and slow
+    name: str = ""  # it tells apart those of one estimation
+    recipe: Callable[[], "Posterior"] | None = None  # it can be pickled, and builds this posterior on another machine
 
     def run(self, loop: Callable[..., Any], *arguments: Any) -> Any:
         return self.prepare_loop(loop)(self.density, *arguments)

@@ -17,7 +17,7 @@ from dsgelang.inference.metropolis import scale_correction
 from dsgelang.inference.posterior import Evaluations, Posterior
 from dsgelang.inference.prior_table import draw_from_prior
 from dsgelang.inference.priors import Prior
-from dsgelang.inference.workers import Progress, Workers
+from dsgelang.inference.workers import Workers
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.resampling import effective_size, systematic
 from dsgelang.numerics.status import Status
@@ -51,7 +51,7 @@ class Stage(NamedTuple):
 
 @dataclass
 class Swarm:
-    """The whole state of a run, but for its random stream."""
+    """The whole state of a run."""
 
     values: Array
     heights: Evaluations
@@ -59,6 +59,7 @@ class Swarm:
     scale: float
     log_evidence: float
     statuses: Array
+    generator: np.random.Generator
     temperature: float = 0.0
     stages: list[Stage] = field(default_factory=list)
 
@@ -91,6 +92,7 @@ def draw_swarm(
         schedule.scale,
         log_mass,
         statuses,
+        generator,
     )
     swarm.take(np.arange(schedule.particles))
     return swarm
@@ -113,14 +115,12 @@ def _next_temperature(swarm: Swarm, schedule: Schedule) -> float:
     return swarm.temperature + high
 
 
-def _mutate(
-    swarm: Swarm, posterior: Posterior, schedule: Schedule, generator: np.random.Generator, workers: Workers
-) -> float:
+def _mutate(swarm: Swarm, posterior: Posterior, schedule: Schedule, workers: Workers) -> float:
     """Metropolis steps on random blocks, each with its covariance given the rest. Returns the acceptance rate.
 
     They are taken in unbounded coordinates, where a prior with heavy tails still has a useful covariance.
     """
-    count, size = swarm.values.shape
+    (count, size), generator = swarm.values.shape, swarm.generator
     coordinates = Unbounded(posterior.prior.lower, posterior.prior.upper, np.ones(size))
     points = coordinates.from_values(swarm.values)
     centred = points - np.exp(swarm.log_weights) @ points
@@ -152,9 +152,7 @@ def _mutate(
     return float(np.mean(rates))
 
 
-def advance(
-    swarm: Swarm, posterior: Posterior, schedule: Schedule, generator: np.random.Generator, workers: Workers
-) -> None:
+def advance(swarm: Swarm, posterior: Posterior, schedule: Schedule, workers: Workers) -> None:
     """One stage: reweight, resample if need be, and mutate. The last always resamples, to leave equal weights."""
     temperature = _next_temperature(swarm, schedule)
     log_weights = swarm.log_weights + (temperature - swarm.temperature) * swarm.heights.log_likelihoods
@@ -167,25 +165,12 @@ def advance(
     ess, count = effective_size(swarm.log_weights), len(swarm.values)
     resample = ess < schedule.resampling_threshold * count or temperature == 1
     if resample:
-        swarm.take(systematic(np.exp(swarm.log_weights), generator.random()))
+        swarm.take(systematic(np.exp(swarm.log_weights), swarm.generator.random()))
         swarm.log_weights = np.full(count, -math.log(count))
-    acceptance = _mutate(swarm, posterior, schedule, generator, workers)
+    acceptance = _mutate(swarm, posterior, schedule, workers)
     swarm.stages.append(Stage(temperature, ess, resample, acceptance, swarm.scale, swarm.log_evidence))
     swarm.scale *= math.sqrt(scale_correction(acceptance, schedule.target))
 
 
-def temper(
-    swarm: Swarm,
-    posterior: Posterior,
-    schedule: Schedule,
-    generator: np.random.Generator,
-    workers: Workers,
-    progress: Progress,
-) -> None:
-    while swarm.temperature < 1:
-        advance(swarm, posterior, schedule, generator, workers)
-        stage = swarm.stages[-1]
-        share = swarm.temperature ** (1 / 4) if schedule.ess_ratio else len(swarm.stages) / (schedule.steps - 1)
-        progress(
-            share, f"stage {len(swarm.stages)}, temperature {stage.temperature:.3g}, acceptance {stage.acceptance:.0%}"
-        )
+def share_done(swarm: Swarm, schedule: Schedule) -> float:
+    return swarm.temperature ** (1 / 4) if schedule.ess_ratio else len(swarm.stages) / (schedule.steps - 1)

@@ -1,9 +1,10 @@
-"""Where work runs: on threads, since compiled posteriors release the GIL."""
+"""Where work runs: here on threads, since compiled posteriors release the GIL. cluster.py runs it elsewhere."""
 
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ Result = TypeVar("Result")
 # Told the share of a job that is done, if that is known, and a few words on its state.
 Progress = Callable[[float | None, str], None]
 
+SECONDS_IN_A_PIECE = 1.0  # between two chances to keep what is done
 _DRAWS_IN_A_TASK = 64
 
 
@@ -25,20 +27,58 @@ def no_progress(share: float | None, note: str) -> None:
     """For callers that show none."""
 
 
-@dataclass(frozen=True)
-class Workers:
-    count: int = 1
-    pool: ThreadPoolExecutor | None = None
+class Journal:
+    """Keeps finished pieces of work, so that a resumed run need not repeat them. This one keeps nothing."""
 
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:
-        return list(self.pool.map(function, tasks) if self.pool else map(function, tasks))
+    def recall(self, inputs: Sequence[object], compute: Callable[[], Sequence[Array]]) -> Sequence[Array]:
+        """What `compute` gave when last called with these `inputs`, or else what it gives now."""
+        return compute()
+
+
+class Pace:
+    """Chooses how much work makes a piece. No result may depend on that."""
+
+    def __init__(self, first: int) -> None:
+        self._size = first
+
+    @contextmanager
+    def piece(self, left: int) -> Iterator[int]:
+        size, start = min(self._size, left), time.perf_counter()
+        yield size
+        fitting = size * SECONDS_IN_A_PIECE / max(time.perf_counter() - start, 1e-6)
+        self._size = max(1, int(min(fitting, max(8 * size, self._size))))
+
+
+class Workers:
+    def __init__(self, count: int = 1, pool: ThreadPoolExecutor | None = None) -> None:
+        self.count, self._pool = count, pool
+        self.journal = Journal()
+        self._paces: dict[tuple[str, str], Pace] = {}
+
+    def map(
+        self, function: Callable[[Posterior, Task], Result], posterior: Posterior, tasks: Sequence[Task]
+    ) -> list[Result]:
+        call = partial(function, posterior)
+        return list(self._pool.map(call, tasks) if self._pool and len(tasks) > 1 else map(call, tasks))
+
+    def pace(self, posterior: Posterior, work: str, first: int) -> Pace:
+        return self._paces.setdefault((posterior.name, work), Pace(first))
+
+    def tasks_for(self, draws: int) -> int:
+        return max(1, min(self.count, draws // 4), draws // _DRAWS_IN_A_TASK)
 
     def evaluate(self, posterior: Posterior, draws: Array) -> Evaluations:
-        tasks = max(min(self.count, len(draws) // 4), len(draws) // _DRAWS_IN_A_TASK)
-        if tasks <= 1:
-            return posterior.evaluate(draws)
-        parts = self.map(posterior.evaluate, np.array_split(draws, tasks))
-        return Evaluations(*map(np.concatenate, zip(*parts, strict=True)))
+        def next_piece() -> Sequence[Array]:
+            with self.pace(posterior, "evaluate", 4 * self.count).piece(len(draws) - done) as size:
+                piece = draws[done : done + max(size, 4 * self.count)]
+                found = self.map(Posterior.evaluate, posterior, np.array_split(piece, self.tasks_for(len(piece))))
+            return [np.concatenate(part) for part in zip(*found, strict=True)]
+
+        pieces, done = list[Sequence[Array]](), 0
+        while done < len(draws) or not pieces:
+            pieces.append(self.journal.recall([posterior.name, draws, done], next_piece))
+            done += len(pieces[-1][0])
+        return Evaluations(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from dsgelang.errors import Location, Problems, fault, unsupported
+from dsgelang.errors import Location, Problems, fault, located_at, unsupported
 from dsgelang.model import constraints
 from dsgelang.model.expressions import (
     EXOGENOUS,
@@ -18,7 +18,7 @@ from dsgelang.model.expressions import (
 )
 from dsgelang.model.lowering import Scope, periods_in
 from dsgelang.model.model import Constraint, Equation, Symbol
-from dsgelang.model.timing import Timing
+from dsgelang.model.timing import MAX_AUXILIARIES, Timing
 from dsgelang.model.trends import Trend, at_current_level, without_trends
 from dsgelang.syntax import tree
 
@@ -142,7 +142,9 @@ class EquationReader(Scope):
             if symbol.in_logs and symbol.kind == "var":
                 self.timing.in_logs(name)
         for equation in self.written:
-            with problems.gathering():
+            if problems.found and len(self.timing.auxiliaries) >= MAX_AUXILIARIES:
+                break
+            with problems.gathering(), located_at(equation.location):
                 tags, regime = (
                     equation.tags,
                     constraints.regime_of(equation, [each.text for each in clauses if each.text]),

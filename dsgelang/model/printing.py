@@ -1,5 +1,6 @@
 """Writes graph nodes in the model language, or in LaTeX."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -68,3 +69,13 @@ def written_out(
         else:
             texts[node] = _Text(leaf(node), _ATOM)
     return texts[root].text
+
+
+def fingerprint(roots: Sequence[Node]) -> str:
+    """The same for the same expressions, however their graph was built."""
+    marks: dict[Node, str] = {}
+    for node in ordered_nodes(roots):
+        marks[node] = hashlib.sha256(
+            repr((node.operator, node.value, [marks[each] for each in node.arguments])).encode()
+        ).hexdigest()
+    return hashlib.sha256("".join(marks[root] for root in roots).encode()).hexdigest()[:32]

@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+from dsgelang.errors import fault
 from dsgelang.model.expressions import EXOGENOUS, STEADY, VARIABLE, Graph, Node, ordered_nodes, shifted, substitute
 from dsgelang.model.model import LOG_OF, Auxiliary, Equation
+
+MAX_AUXILIARIES = 20_000
 
 
 class Timing:
@@ -63,6 +66,11 @@ class Timing:
 
     def _define(self, definition: Node, purpose: str, origin: str | None = None, lag: int = 0) -> str:
         if definition not in self._by_definition:
+            if len(self._auxiliaries) >= MAX_AUXILIARIES:
+                raise fault(
+                    f"the leads and lags need over the limit of {MAX_AUXILIARIES:,} auxiliary variables",
+                    "Shorten them.",
+                )
             name = f"AUX.{purpose}_{len(self._auxiliaries) + 1}"  # no declared name holds a dot
             self._auxiliaries[name] = Auxiliary(name, definition, self.static(definition), origin, lag)
             self._by_definition[definition] = name

@@ -11,12 +11,16 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import event
 from numba.extending import intrinsic
 
+from dsgelang.numerics.seals import Seals
 from dsgelang.resources import PACKAGE, cache_folder
 
 _POINTER = types.CPointer(types.float64)
 _DENSITY = types.Tuple([types.float64, types.float64, types.int64])
+_SEALS = Seals()
+event.register("numba:compiler_lock", _SEALS)
 
 
 @cache
@@ -44,7 +48,8 @@ def _folder_of(function: Callable[..., Any]) -> str:
 
 @contextmanager
 def _caching_in(name: str) -> Iterator[None]:
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder("machine_code") / name)
+    _SEALS.watch(folder := cache_folder("machine_code") / name)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         yield
     finally:
@@ -94,7 +99,7 @@ def compile_density(function: Callable[..., Any], context: Any) -> Any:
 
 def compile_part(function: Callable[..., None]) -> Any:
     """Compile a part of an emitted function. The result must outlive every use of its `address`."""
-    with _caching_in("models"):
+    with _caching_in(function.__module__):
         return numba.cfunc(types.void(*[_POINTER] * 4), cache=True, error_model="numpy")(function)
 
 

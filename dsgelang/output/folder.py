@@ -4,13 +4,13 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import orjson
 import pandas as pd
+from filelock import FileLock, Timeout
 
 from dsgelang.data.mode_files import SavedMode, write_mode_file
 from dsgelang.errors import fault
@@ -53,39 +53,77 @@ def step_folder(number: int, step: Step) -> str:
     return f"{number:02}_{step.command}"
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = (
+            "Free some space, close any program that has the file open, or choose another folder with --output. "
+            "With --resume, an estimation goes on from its last checkpoint."
+        )
+        raise fault(f"cannot write {error.filename or path}: {error.strerror or error}", remedy) from None
+
+
+def _numbered(folder: Path) -> list[Path]:
+    """Its folders whose names are numbers, the highest first."""
+    return sorted((path for path in folder.glob("*") if path.name.isdigit()), key=lambda path: -int(path.name))
+
+
 class ResultsFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    """One run holds it at a time, until `close`. The system frees the lock if that run is killed."""
+
+    def __init__(self, path: Path, resumes: bool = False) -> None:
+        self.path, self.resumes = path, resumes
         self._written: dict[str, Any] = {}  # each file's content, as the object that was last stored in it
-        with self._writing():
+        self._lock = FileLock(path / ".lock", thread_local=False)
+        with writing(path):
             path.mkdir(parents=True, exist_ok=True)
+            try:
+                self._lock.acquire(timeout=0)
+            except Timeout:
+                raise fault(
+                    f"another run is using {path}", "Wait for it, or choose another folder with --output."
+                ) from None
             self._clear_earlier_run()
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            remedy = (
-                "Free some space, close any program that has the file open, or choose another folder with --output."
-            )
-            raise fault(f"cannot write {error.filename or self.path}: {error.strerror or error}", remedy) from None
+    def close(self) -> None:
+        self._lock.release()
+
+    def checkpoint_path(self, estimation: int) -> Path:
+        return self.path / "checkpoints" / str(estimation)
+
+    def earlier_checkpoints(self) -> list[Path]:
+        """The latest first."""
+        return [path for run in _numbered(self.path / "earlier") for path in _numbered(run / "checkpoints")]
 
     def _clear_earlier_run(self) -> None:
         """Remove what the last manifest lists. A run with draws took long, so it moves to earlier/N instead."""
+        for scratch in (
+            path for pattern in ("", "*/", "checkpoints/*/") for path in self.path.glob(f"{pattern}.*.partial")
+        ):
+            scratch.unlink()
         try:
             steps = json.loads((self.path / "manifest.json").read_text("utf-8"))["steps"]
-            names = [
-                name
-                for step in steps
-                for name in [*step["tables"].values(), *step.get("figures", ()), step.get("draws")]
-                if name
-            ]
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            return
-        keep = any(step.get("draws") for step in steps)
-        archive = next(folder for n in count(1) if not (folder := self.path / "earlier" / str(n)).exists())
-        for name in [*names, "report.html", "manifest.json"]:
+            names = [name for step in steps for name in [*step["tables"].values(), *step.get("figures", ())]]
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+            names = []
+        draws = [str(path.relative_to(self.path)) for path in self.path.glob("*/draws.nc")]  # listed or not
+        checkpoints = self.path / "checkpoints"
+        keep = bool(draws) or (not self.resumes and any(checkpoints.glob("*/state.npz")))
+        archive = (
+            self.path
+            / "earlier"
+            / str(1 + max((int(each.name) for each in _numbered(self.path / "earlier")), default=0))
+        )
+        if checkpoints.is_dir() and not self.resumes:
+            if keep:
+                archive.mkdir(parents=True)
+                checkpoints.replace(archive / "checkpoints")
+            else:
+                for file in [*checkpoints.glob("*/identity.json"), *checkpoints.glob("*/*.journal")]:
+                    file.unlink()
+        for name in [*map(str, names), *draws, "report.html", "manifest.json"]:
             file = self.path / name
             if not (file.is_file() and file.resolve().is_relative_to(self.path.resolve())):
                 continue
@@ -116,13 +154,13 @@ class ResultsFolder:
         return name
 
     def store(self, name: str, content: str | bytes | SavedMode) -> None:
-        with self._writing():
+        with writing(self.path):
             self._store(name, content)
 
     def save(self, results: Results) -> None:
         """Write whatever is new, and then the manifest."""
         entries = []
-        with self._writing():
+        with writing(self.path):
             for number, step in enumerate(results.steps, 1):
                 folder = step_folder(number, step)
                 entry = {

@@ -1,6 +1,7 @@
 """A model as numerical code sees it: functions of arrays, and index sets."""
 
 import copy
+import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -119,6 +120,7 @@ class System:
         def function(name: str, size: int) -> Function:
             return Function(getattr(module, name, ()), size)
 
+        self.source: Callable[[], str] = lambda: inspect.getsource(module)
         self.declared: int = module.DECLARED_VARIABLES
         self.size: int = module.VARIABLES
         self.shocks: int = module.SHOCKS

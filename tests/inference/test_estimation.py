@@ -12,7 +12,7 @@ from dsgelang.inference.curvature import invert_hessian
 from dsgelang.inference.mode import METHODS
 from dsgelang.inference.posterior import plain_posterior
 from dsgelang.inference.prior_table import prior_table
-from dsgelang.inference.workers import Workers, no_progress, threads
+from dsgelang.inference.workers import Workers
 from dsgelang.numerics.status import Status
 
 DATA = autoregression_data()
@@ -43,9 +43,10 @@ def test_jumps_learn_from_the_burn_in_when_their_first_shape_is_wrong():
     covariance = np.array([[1, 0.099], [0.099, 0.01]])
     prior = prior_table([None, None], np.full(2, -np.inf), np.full(2, np.inf))
     posterior = plain_posterior(prior, lambda x: (-x @ np.linalg.solve(covariance, x) / 2, Status.OK))
-    chains = metropolis.start_chains(posterior, np.zeros(2), np.zeros((2, 2)), np.random.default_rng(0).spawn(2))
-    with threads(1) as workers:
-        draws = metropolis.run_adapting(posterior, chains, np.diag([0.05, 0.3]), 6000, 3000, 0.3, workers, no_progress)
+    chains = metropolis.start_chains(posterior, np.zeros((2, 2)), np.zeros((2, 2)), np.random.default_rng(0).spawn(2))
+    run = metropolis.Run.of(chains, np.diag([0.05, 0.3]), 6000)
+    run.learn_during(3000, 0.3)
+    draws = metropolis.sample(posterior, run, Workers()).draws
     assert draws.accepted[:, 3000:].mean() == pytest.approx(0.3, abs=0.06)
     assert_allclose(np.cov(draws.values[:, 3000:].reshape(-1, 2).T), covariance, rtol=0.2)
 
@@ -99,8 +100,8 @@ def test_draws_depend_on_the_seed_and_not_on_the_threads(write):
 def test_metropolis_takes_a_posterior_written_in_python():
     prior = prior_table([None], np.array([0.0]), np.array([np.inf]))
     posterior = plain_posterior(prior, lambda x: (-x[0], Status.OK))
-    chains = metropolis.start_chains(posterior, np.ones(1), np.eye(1), np.random.default_rng(0).spawn(2))
-    draws = metropolis.run_chains(posterior, chains, 2 * np.eye(1), 20_000, Workers(), no_progress)
+    chains = metropolis.start_chains(posterior, np.ones((2, 1)), np.eye(1), np.random.default_rng(0).spawn(2))
+    draws = metropolis.sample(posterior, metropolis.Run.of(chains, 2 * np.eye(1), 20_000), Workers()).draws
     assert (draws.values.mean(), draws.values.std()) == pytest.approx((1, 1), abs=0.06)
     assert draws.statuses[Status.OUTSIDE_PRIOR] + draws.statuses[Status.OK] == 40_000
 

@@ -1,0 +1,70 @@
+"""Workers on a Dask cluster. Each gets a posterior's recipe once, and compiles it. After that only draws travel."""
+
+import hashlib
+import pickle
+import threading
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from dsgelang.inference.posterior import Posterior
+from dsgelang.inference.workers import Result, Task, Workers
+
+_TASKS_FOR_A_THREAD = 2
+_MOST_ROUNDS = 5
+_building = threading.Lock()  # a worker's threads share one posterior
+
+
+@lru_cache(maxsize=4)
+def _built(recipe: bytes) -> Posterior:
+    threadpool_limits(1)
+    return pickle.loads(recipe)()
+
+
+def _on_worker(function: Callable[[Posterior, Task], Result], recipe: bytes, task: Task) -> Result:
+    with _building:
+        posterior = _built(recipe)
+    return function(posterior, task)
+
+
+class ClusterWorkers(Workers):
+    """A task is a pure function of its inputs, so one that a lost worker held is simply run again."""
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(max(1, sum(client.nthreads().values())))
+        self._client = client
+        self._recipes: dict[str, Any] = {}
+
+    def tasks_for(self, draws: int) -> int:
+        self.count = max(1, sum(self._client.nthreads().values()))  # workers come and go
+        return max(1, min(draws // 2, _TASKS_FOR_A_THREAD * self.count))
+
+    def _recipe(self, posterior: Posterior) -> Any:
+        """As a task's result, which the scheduler can make again, unlike scattered data."""
+        if posterior.name not in self._recipes:
+            packed = pickle.dumps(posterior.recipe)
+            self._recipes[posterior.name] = self._client.submit(
+                bytes, packed, key=f"recipe-{hashlib.sha256(packed).hexdigest()}"
+            )
+        return self._recipes[posterior.name]
+
+    def map(
+        self, function: Callable[[Posterior, Task], Result], posterior: Posterior, tasks: Sequence[Task]
+    ) -> list[Result]:
+        from distributed import KilledWorker
+
+        def submitted(places: Sequence[int]) -> list[Any]:
+            columns = [function] * len(places), [self._recipe(posterior)] * len(places), [tasks[k] for k in places]
+            return self._client.map(_on_worker, *columns, pure=False)
+
+        futures = submitted(range(len(tasks)))
+        for _ in range(_MOST_ROUNDS):
+            try:
+                return self._client.gather(futures)
+            except KilledWorker:  # Dask blames a task that has outlived a few workers
+                lost = [k for k, future in enumerate(futures) if future.status == "error"]
+                for k, future in zip(lost, submitted(lost), strict=True):
+                    futures[k] = future
+        return self._client.gather(futures)
