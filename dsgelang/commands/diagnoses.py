@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from dsgelang.errors import ModelError, Problem, fault, suggestion
-from dsgelang.model.expressions import PARAMETER, Node, leaves
+from dsgelang.model.expressions import PARAMETER, VARIABLE, Node, leaves, ordered_nodes
 from dsgelang.model.model import Equation, Model
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
+from dsgelang.solvers import suspects
 from dsgelang.solvers.first_order import FirstOrder
 from dsgelang.solvers.steady_state import SteadyState
-from dsgelang.solvers.system import Point
+from dsgelang.solvers.system import Point, System
 
-_MOST_EQUATIONS = 5
+_MOST_EQUATIONS, _MOST_VARIABLES = 5, 6
 
 
 def require_values(model: Model, point: Point, expressions: Iterable[Node], constants: Iterable[str]) -> None:
@@ -37,6 +38,12 @@ def require_values(model: Model, point: Point, expressions: Iterable[Node], cons
 def _worst(equations: Sequence[Equation], residuals: Array, tolerance: float) -> list[tuple[Equation, float]]:
     sizes = np.nan_to_num(np.abs(residuals), nan=np.inf, posinf=np.inf)
     return [(equations[k], residuals[k]) for k in np.argsort(-sizes, kind="stable") if sizes[k] > tolerance]
+
+
+def _values_in(model: Model, equation: Equation, point: Point) -> str:
+    names = list(dict.fromkeys(leaf.value[0] for leaf in leaves([equation.residual], VARIABLE)))
+    values = [f"{name} = {point.variables[model.positions[name]]:.4g}" for name in names[:_MOST_VARIABLES]]
+    return f", at {', '.join(values)}{', ...' * (len(names) > len(values))}" if names else ""
 
 
 def no_steady_state(
@@ -69,13 +76,72 @@ def no_steady_state(
         cause = "no steady state was found: an equation is not a number at any guess"
         remedy = "Look for a division by zero, or a logarithm or power of a negative number; give guesses in initval."
     lines = [
-        f"\n    {e.label}, line {e.location.line}: residual {residual:.4g}" for e, residual in worst[:_MOST_EQUATIONS]
+        f"\n    {e.label}, line {e.location.line}: residual {residual:.4g}{_values_in(model, e, point)}"
+        for e, residual in worst[:_MOST_EQUATIONS]
     ]
     lines += [f"\n    and {len(worst) - _MOST_EQUATIONS} more"] if len(worst) > _MOST_EQUATIONS else []
     if not worst:
         farthest = model.variables[np.argmax(np.abs(point.variables[: len(model.variables)]))]
         return fault(f"{cause}: the equations hold only as {farthest} runs off without end", remedy, model.location)
     return fault(cause + "".join(lines), remedy, worst[0][0].location)
+
+
+def drift(model: Model, system: System, point: Point, tolerance: float) -> ModelError | None:
+    if model.planner or not (found := suspects.drifting_variable(system, point, tolerance)):
+        return None
+    name, equation = _written_name(model, found), model.equations[found.equation]
+    cause = (
+        f"there is no steady state: {name} has a unit root with drift, "
+        f"and by {equation.label} it changes by {found.number:.4g} each period"
+    )
+    remedy = (
+        f"Write the model in the growth of {name} and in ratios to it, or declare a trend_var. To keep the level, give "
+        "starting values in steady_state_model, with steady(nocheck) or diffuse_filter."
+    )
+    return fault(cause, remedy, equation.location)
+
+
+def _written_name(model: Model, suspect: suspects.Suspect) -> str:
+    return model.origin_of(model.all_variables[suspect.variable])[0]
+
+
+def _timing_mistake(model: Model, system: System, point: Point, result: FirstOrder, criterion: float) -> Problem | None:
+    if result.status in (Status.INDETERMINATE, Status.RANK_FAILURE) and not model.planner:
+        on_the_left = {
+            (k, model.positions[leaf.value[0]])
+            for k, equation in enumerate(model.equations)
+            for leaf in (leaves(equation.residual.arguments[:1], VARIABLE) if equation.residual.operator == "-" else ())
+            if leaf.value[1] > 0 and _is_a_term(leaf, equation.residual.arguments[0])
+        }
+        if early := suspects.early_variables(system, point, criterion, on_the_left):
+            names, equation = [_written_name(model, each) for each in early], model.equations[early[0].equation]
+            cause = (
+                f"The timing of {', '.join(names)} is the likely mistake: {names[0]}(+1) in {equation.label} is only "
+                "an expectation, and dated a period earlier the model has one stable solution"
+            )
+            remedy = (
+                f"A variable is dated when it is decided. Write {names[0]} and {names[0]}(-1) in place of "
+                f"{names[0]}(+1) and {names[0]}, or list a stock in predetermined_variables."
+            )
+            return Problem(cause, remedy, equation.location)
+    if result.status in (Status.EXPLOSIVE, Status.RANK_FAILURE) and (
+        found := suspects.explosive_equation(system, point, criterion, result.suspects)
+    ):
+        name, equation = _written_name(model, found), model.equations[found.equation]
+        remedy = (
+            f"Lower that persistence, or let something react to {name}. If {name} looks ahead, as a price does, "
+            f"the timing is wrong: write {name}(+1) and {name} in place of {name} and {name}(-1)."
+        )
+        cause = f"By itself, {equation.label} multiplies {name} by {found.number:.4g} each period"
+        return Problem(cause, remedy, equation.location)
+    return None
+
+
+def _is_a_term(leaf: Node, side: Node) -> bool:
+    """As k(+1) is of c + k(+1), or of g*exp(k(+1)), and c(+1) is not of 1/c(+1)."""
+    return any(
+        leaf in node.arguments and node.operator in ("+", "-", "*", "exp", "log") for node in ordered_nodes([side])
+    ) or (side is leaf)
 
 
 def no_derivative(model: Model, point: Point, rows: Array, constants: Iterable[str]) -> ModelError:
@@ -91,7 +157,7 @@ def unstable_roots(result: FirstOrder, criterion: float) -> int:
     return int((np.abs(result.eigenvalues) >= criterion).sum())
 
 
-def no_solution(model: Model, result: FirstOrder, criterion: float) -> ModelError:
+def no_solution(model: Model, system: System, point: Point, result: FirstOrder, criterion: float) -> ModelError:
     names = ", ".join(dict.fromkeys(model.origin_of(model.all_variables[k])[0] for k in result.suspects))
     counts = (
         f"{unstable_roots(result, criterion)} roots outside the unit circle for "
@@ -127,4 +193,6 @@ def no_solution(model: Model, result: FirstOrder, criterion: float) -> ModelErro
             "Look for an equation that follows from the others, as by Walras' law, or a coefficient that is zero.",
         ),
     }[result.status]
+    if mistake := _timing_mistake(model, system, point, result, criterion):
+        return fault(f"{cause}. {mistake.cause}", mistake.remedy, mistake.location)
     return fault(cause, remedy)

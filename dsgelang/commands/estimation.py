@@ -9,7 +9,14 @@ from dsgelang.analysis.outliers import outlying_periods
 from dsgelang.codegen.cache import load_module
 from dsgelang.commands import bands, metropolis, mode_search, smc
 from dsgelang.commands.forecast import add_forecast_from_data
-from dsgelang.commands.likelihood import LIKELIHOOD_OPTIONS, Fit, check_likelihood, join_to_data, smooth_at
+from dsgelang.commands.likelihood import (
+    LIKELIHOOD_OPTIONS,
+    Fit,
+    check_likelihood,
+    join_to_data,
+    smooth_at,
+    warn_of_far_means,
+)
 from dsgelang.commands.memory import require_memory
 from dsgelang.commands.native.steady_states import SteadyStateFile
 from dsgelang.commands.options import Option, Treatment, pairs, text, treated
@@ -264,6 +271,7 @@ def _estimation(session: Session, call: Call) -> None:
     if only_evaluates:
         fit.estimates["posterior_mode" if unknowns.is_bayesian else "mle_mode"] = unknowns.start
     else:
+        warn_of_far_means(session, fit.problem, unknowns.start, " at the starting values")
         posterior = guide = posterior_of(session, unknowns, fit)
         if posterior.is_noisy:
             guide = posterior_of(session, unknowns, replace(fit, problem=fit.problem.linearised()))

@@ -74,7 +74,7 @@ def _model_diagnostics(session: Session, call: Call) -> None:
             "That is right for a unit root. Otherwise one equation follows from the others.",
         )
         if (result := solving.first_order(session, point, criterion)).status:
-            raise diagnoses.no_solution(model, result, criterion)
+            raise diagnoses.no_solution(model, session.system(), point, result, criterion)
         findings["solution"] = [], ""
     except ModelError as error:
         check = "solution" if "steady state" in findings else "steady state"

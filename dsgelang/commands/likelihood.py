@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dsgelang.analysis.means import far_means
 from dsgelang.analysis.outliers import negative_squares
 from dsgelang.commands import solving, volatility
 from dsgelang.commands.calibration import Target
@@ -203,6 +204,22 @@ def _describe(method: Method, solution: str) -> str:
         + particles
         + (order if solution == "perturbation" else f" on solution={solution}")
     )
+
+
+def warn_of_far_means(session: Session, problem: Problem, values: Array, when: str = "") -> None:
+    space = problem.linearised().state_space(values)[1]
+    if space is None or split_unit_roots(space.rule.transition)[0].shape[1]:
+        return
+    gaps = [
+        f"{session.model.observables[k]} averages {seen:.4g} against {expected:.4g}"
+        for k, seen, expected in far_means(space, problem.observations.data)
+    ]
+    if gaps:
+        remedy = (
+            "The shocks must explain the gap. Check the units (percent or annual rates, logs), give the observation "
+            "equations a constant, or remove the means with prefilter=1."
+        )
+        session.warn(f"the data's means are far from the model's{when}: {'; '.join(gaps)}", remedy)
 
 
 def warn_of_negative_squares(session: Session, fit: Fit, space: StateSpace, found: Smoothed) -> None:

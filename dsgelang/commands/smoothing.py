@@ -14,6 +14,7 @@ from dsgelang.commands.likelihood import (
     check_likelihood,
     join_to_data,
     smooth_at,
+    warn_of_far_means,
     warn_of_negative_squares,
 )
 from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, treated
@@ -127,6 +128,7 @@ def add_smoothed_tables(session: Session, call: Call, fit: Fit) -> tuple[StateSp
     model, index, chosen = session.model, fit.sample.index(), positions_of(session, call)
     space, smoothed = smooth_at(session, fit, fit.values)
     warn_of_negative_squares(session, fit, space, smoothed)
+    warn_of_far_means(session, fit.problem, fit.values)
     session.add_table("data", table(fit.problem.observations.data, {}, model.observables, index))
     for name, (values, columns, _) in estimated_paths(session, call, space, smoothed).items():
         session.add_table(name, table(values, {}, columns, index))

@@ -71,7 +71,9 @@ def steady_state(session: Session, guess: Point | None = None) -> Point:
     result = solve_steady_state(session.system(), guess, settings)
     if result.status:
         given_steady_state(session, guess)
-        raise diagnoses.no_steady_state(model, result, settings.tolerance, session.constants, session.steady_state_file)
+        raise diagnoses.drift(model, session.system(), result.point, settings.tolerance) or diagnoses.no_steady_state(
+            model, result, settings.tolerance, session.constants, session.steady_state_file
+        )
     session.calibration.keep(model.parameters, result.point.parameters)
     for equation in unbalanced(model, result.point.parameters.tolist()):
         remedy = "Correct it, or the deflators of its variables."
@@ -119,7 +121,7 @@ def decision_rule(
         warn_of_ignored_constraints(session)
     result = first_order(session, point, criterion)
     if result.rule is None:
-        raise diagnoses.no_solution(session.model, result, criterion)
+        raise diagnoses.no_solution(session.model, session.system(), point, result, criterion)
     if order == 1:
         return result.rule
     system = session.system(order)

@@ -86,7 +86,8 @@ def _resid(session: Session, call: Call) -> None:
 def _check(session: Session, call: Call) -> None:
     """As in Dynare, a failure is reported and the run goes on."""
     criterion = call["qz_criterium"] or DEFAULT_CRITERION
-    result = solving.first_order(session, solving.steady_state(session), criterion)
+    point = solving.steady_state(session)
+    result = solving.first_order(session, point, criterion)
     roots = result.eigenvalues[np.argsort(np.abs(result.eigenvalues))]
     roots = np.where(np.abs(roots) > 1e12, np.inf, roots)  # the rest is rounding error
     columns = {"modulus": np.abs(roots), "real": roots.real, "imaginary": roots.imag}
@@ -97,7 +98,7 @@ def _check(session: Session, call: Call) -> None:
         unstable_roots=diagnoses.unstable_roots(result, criterion), forward_variables=len(session.model.forward)
     )
     if result.status:
-        (problem,) = diagnoses.no_solution(session.model, result, criterion).problems
+        (problem,) = diagnoses.no_solution(session.model, session.system(), point, result, criterion).problems
         session.warn(problem.cause, problem.remedy, call.statement.location)
     else:
         session.note("The Blanchard-Kahn conditions hold: there is one stable solution.")

@@ -3,6 +3,8 @@
 import csv
 import io
 import re
+import zipfile
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +13,8 @@ from dsgelang.errors import Location, fault, suggestion
 from dsgelang.syntax.source import read_text
 
 WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".xlsb", ".ods")
+MAX_UNPACKED_BYTES, MAX_ROWS, MAX_CELLS = 300_000_000, 1_000_000, 20_000_000
+_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"')
 _RANGE = re.compile(r"([A-Z]+)(\d+):([A-Z]+)(\d+)")
 
 
@@ -34,6 +38,9 @@ class Grid(NamedTuple):
 def read_delimited(path: Path, wanted: list[str]) -> Grid:
     """The separator is the one that best splits the header into the `wanted` names."""
     text = read_text(path)
+    if text.count("\n") > MAX_ROWS or sum(map(text.count, ",;\t|")) > MAX_CELLS:
+        cause = f"{path} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+        raise fault(cause, "Copy the series that you need to a new file.")
     names = {name.lower() for name in wanted}
     lines = text.split("\n", 60)[:60]
 
@@ -60,10 +67,28 @@ def _column_number(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
+def _require_modest_size(path: Path) -> None:
+    """A small archive can unpack to gigabytes, and one stray cell makes the reader lay out all those before it."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            cause = f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB"
+            raise fault(cause, "Copy the series that you need to a new file.")
+        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            cells = _CELL.findall(archive.read(name))
+            last = max((letters for letters, _ in cells), key=lambda letters: (len(letters), letters), default=b"")
+            rows = max((int(number) for _, number in cells), default=0)
+            if rows * _column_number(last.decode()) > MAX_CELLS:
+                cause = f"a sheet of {path} reaches column {last.decode()} and row {rows:,}, over the limit of cells"
+                raise fault(cause, "Delete the stray cells (Ctrl+End finds them), or copy the series to a new file.")
+
+
 def read_workbook(path: Path, sheet: str | None, cell_range: str | None) -> Grid:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
+        _require_modest_size(path)
         workbook = CalamineWorkbook.from_path(path)
         names = workbook.sheet_names
         if sheet and sheet not in names and sheet.isdigit() and 1 <= int(sheet) <= len(names):
@@ -71,7 +96,7 @@ def read_workbook(path: Path, sheet: str | None, cell_range: str | None) -> Grid
         if sheet and sheet not in names:
             raise fault(f"{path.name} has no sheet '{sheet}'", f"{suggestion(sheet, names)}It has: {', '.join(names)}.")
         rows = workbook.get_sheet_by_name(sheet or names[0]).to_python(skip_empty_area=False)
-    except (CalamineError, OSError) as error:
+    except (CalamineError, OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise fault(f"cannot read the workbook {path}: {error}", "Save it again as .xlsx or CSV.") from None
     top, left = 0, 0
     if cell_range:
