@@ -1,3 +1,3 @@
-from dsgelang.cli import main
+from dsgelang.cli import start
 
-main(prog_name="dsgelang")
+start()

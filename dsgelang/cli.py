@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that the others start quickly."""
 
+import gc
 import shutil
 import sys
 from collections.abc import Callable, Iterable
@@ -14,6 +15,8 @@ from dsgelang.version import __version__
 
 if TYPE_CHECKING:
     from dsgelang.commands.program import Program
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Commands(click.Group):
@@ -36,6 +39,15 @@ class _Commands(click.Group):
             remedy = "Free some memory or disk space, there or in the cache folder. --resume goes on from a checkpoint."
             click.secho(str(fault(str(error) or "there is not enough memory", remedy)), fg="red", err=True)
             sys.exit(1)
+
+
+def start() -> None:
+    """The installed command. The garbage collector would spend a fifth of a short run on the libraries' objects."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main(prog_name="dsgelang")
+    finally:
+        gc.freeze()
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

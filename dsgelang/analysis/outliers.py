@@ -1,7 +1,7 @@
 """Periods whose data a Gaussian model, or a Gaussian filter, cannot explain."""
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from dsgelang.filters.state_space import ShockTerms, StateSpace
 from dsgelang.numerics.matrices import Array
@@ -18,7 +18,7 @@ def outlying_periods(surprises: Array) -> Array:
     present = ~np.isnan(surprises)
     usable = surprises[:, present.any(axis=0)]
     spreads = np.maximum(np.nanmedian(np.abs(usable), axis=0) / 0.6745, 1) if usable.size else 1
-    limits = chdtri(present.sum(axis=1).clip(min=1), FALSE_ALARMS / len(surprises))
+    limits = scipy.special.chdtri(present.sum(axis=1).clip(min=1), FALSE_ALARMS / len(surprises))
     return np.flatnonzero(np.nansum((usable / spreads) ** 2, axis=1) > limits)
 
 

@@ -140,7 +140,9 @@ class Calibration:
         if kind == "parameter":
             self.values[names[0]] = float(value)
         else:
-            self.set_pair([names[0], names[-1]], value**2 if kind == "stderr" else value, is_correlation=kind == "corr")
+            self.set_pair(
+                [names[0], names[-1]], value * value if kind == "stderr" else value, is_correlation=kind == "corr"
+            )
 
     def noise(self, names: Sequence[str]) -> tuple[Array, Array]:
         """A matrix of variances and of covariances or correlations, and the mask of the latter."""

@@ -1,7 +1,7 @@
 """forecast and conditional_forecast, and the forecast option of estimation."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from dsgelang.analysis.forecasts import Conditions, Forecast, can_be_met, linear_forecast, no_conditions
 from dsgelang.analysis.simulation import draw_shocks, simulate
@@ -46,8 +46,8 @@ def _add_forecast(
 def _add_normal_forecast(session: Session, call: Call, name: str, origin: Origin, found: Forecast) -> None:
     chosen = positions_of(session, call)
     mean, deviation = (found.mean + origin.levels)[:, chosen], np.sqrt(found.variance[:, chosen])
-    reach = ndtri((1 + call["conf_sig"]) / 2) * deviation
-    percentiles = mean + ndtri(_PERCENTILES / 100)[:, None, None] * deviation
+    reach = scipy.special.ndtri((1 + call["conf_sig"]) / 2) * deviation
+    percentiles = mean + scipy.special.ndtri(_PERCENTILES / 100)[:, None, None] * deviation
     _add_forecast(session, call, name, origin, {"mean": mean, "low": mean - reach, "high": mean + reach}, percentiles)
     if session.calibration.large_shocks:
         session.note("The bands are for ordinary shocks.")

@@ -24,6 +24,7 @@ from dsgelang.commands.options import Option, Treatment, flag, integer, text, tr
 from dsgelang.commands.session import Call, Session
 from dsgelang.data.mode_files import SavedMode
 from dsgelang.data.sample import Sample, select_sample
+from dsgelang.data.tables import UNREAD_DATES
 from dsgelang.errors import fault
 from dsgelang.filters.registry import FILTERS
 from dsgelang.filters.state_space import Smoothed, Start, StateSpace
@@ -159,6 +160,10 @@ def join_to_data(session: Session, call: Call, targets: Sequence[Target], defaul
     method, solution = choose_method(session, call, default_order), solution_of(session, call)
     session.likelihood_order = method.order
     session.note(f"Data: {sample.describe()}.")
+    if cell := sample.frame.attrs.get(UNREAD_DATES):
+        session.warn(
+            f"{cell} is not a date, so the rows are taken as oldest first, with no gaps", "Write it like 2020Q1."
+        )
     if (empty := list(sample.frame.columns[sample.frame.isna().all()])) and call.statement.name in (
         "estimation",
         "calib_smoother",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+import scipy
 
 from dsgelang.commands.options import Option, choice
 from dsgelang.commands.session import Call, CommandSpec, Session
@@ -83,7 +83,7 @@ def _model_comparison(session: Session, call: Call) -> None:
         "prior_probability": priors,
         "log_marginal_likelihood": evidence,
         "log_bayes_factor": evidence - evidence[0],
-        "posterior_probability": softmax(evidence + np.log(priors)),
+        "posterior_probability": scipy.special.softmax(evidence + np.log(priors)),
     }
     session.add_table("model_comparison", pd.DataFrame(columns, pd.Index(list(steps), name="model")), show=True)
 

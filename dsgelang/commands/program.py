@@ -115,6 +115,8 @@ class Program:
     ) -> "Program":
         source, problems = expand_macros(file, defines, include_folders, reporter.note), Problems()
         statements = parse(source)
+        if not source.text().strip():
+            raise fault(f"{file} is empty", "Check that it is the right file, and that it was saved.")
         model, items = build_model(statements, file.parent, problems), group_constructs(statements)
         is_dynare = [not all(isinstance(each, tree.Native) for each in statements_in([item])) for item in items]
         end = len(items) - is_dynare[::-1].index(True) if any(map(computes, items)) else len(items)

@@ -4,7 +4,7 @@ from collections import ChainMap
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
+import scipy
 
 from dsgelang.commands.mode_search import Estimation
 from dsgelang.commands.options import Parser, integer, number
@@ -120,7 +120,7 @@ def run_smc(estimation: Estimation) -> tuple[Array, Array]:
     add_posterior_tables(estimation, values, np.sum([each.statuses for each in swarms], axis=0), ess, r_hat)
     evidences = np.array([each.log_evidence for each in swarms])
     spread = {"log_marginal_likelihood_std": float(evidences.std(ddof=1) / np.sqrt(runs))} if runs > 1 else {}
-    session.add_values(log_marginal_likelihood=float(logsumexp(evidences) - np.log(runs)), **spread)
+    session.add_values(log_marginal_likelihood=float(scipy.special.logsumexp(evidences) - np.log(runs)), **spread)
     remedy = (
         "In posterior_sampler_options add ('ess_ratio', 0.95) in place of steps, or raise 'mutations' or 'particles'."
     )

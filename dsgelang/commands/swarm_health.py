@@ -63,7 +63,10 @@ def advise_on_particles(session: Session, fit: Fit, posterior: Posterior, values
     session.step.values["log_likelihood_std"] = noise
     particles = fit.problem.method.settings.particles.particles
     finding = f"with {particles:,} particles the log likelihood has a standard deviation of {noise:.2f}"
-    advice = f"About {advised_particles(particles, noise):,} would give {BEST_NOISE}, where sampling is most efficient."
+    advice = (
+        f"Sampling is most efficient at {BEST_NOISE} or a little under: "
+        f"use about {advised_particles(particles, noise):,}."
+    )
     if noise > _TOO_NOISY:
         session.warn(f"{finding}, so the sampler will stick", f"{advice} Or use {better_filter(fit)}.")
     else:

@@ -8,31 +8,20 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.data.cells import Grid
-from dsgelang.data.dates import looks_like_date, parse_dates
+from dsgelang.data.dates import from_serial_numbers, looks_like_date, parse_dates, respelt
 from dsgelang.errors import ModelError, fault, suggestion
 
-_MISSING = {
-    "",
-    ".",
-    "..",
-    "...",
-    "-",
-    "--",
-    ":",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "#n/a",
-    "#na",
-    "<na>",
-    "null",
-    "none",
-    "nd",
-}
+UNREAD_DATES = "unread dates"  # a key of a frame's attrs
+_MISSING = {"", *". .. ... - -- \u2013 \u2014 : na n/a n.a. nan #n/a #na <na> null none nd".split()}
 _DATE_HEADERS = re.compile(r"|.*(date|time|period|quarter|year|month).*|obs|variables ->|t")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def _ungrouped(text: str) -> str:
+    """Without its marks for thousands, if a different decimal mark shows them to be that."""
+    return text.replace(found[1], "") if (found := _GROUPED.fullmatch(text)) else text
 
 
 def missing_series(file: str, missing: Sequence[str], present: Sequence[str]) -> ModelError:
@@ -69,6 +58,7 @@ class _Table:
         self.header, self.columns = _find_header(grid, wanted)
         self.width = len(grid.rows[self.header])
         self.rows = list(range(self.header + 1, len(grid.rows)))
+        self._dates: dict[int, dict[int, str]] = {}
         self.date_column = next((k for k in range(self.width) if k not in self.columns and self._holds_dates(k)), None)
         self._drop_filler()
 
@@ -76,12 +66,38 @@ class _Table:
         cells = self.grid.rows[row]
         return cells[column] if column < len(cells) else ""
 
+    def _is_headed_as_dates(self, column: int) -> bool:
+        return bool(_DATE_HEADERS.fullmatch(self.cell(self.header, column).lower()))
+
+    def _dates_in(self, column: int) -> dict[int, str]:
+        """By row, in spellings that parse_dates knows. Years take their quarter or month from the next column."""
+        if column not in self._dates:
+            headed, part = self._is_headed_as_dates(column), self.cell(self.header, column + 1).lower()
+            texts = {row: respelt(self.cell(row, column), headed) for row in self.rows}
+            numeric = [row for row, text in texts.items() if _NUMBER.fullmatch(text)]
+            if headed and (days := from_serial_numbers([texts[row] for row in numeric])):
+                texts |= dict(zip(numeric, days, strict=True))
+            elif headed and part in ("quarter", "qtr", "month") and column + 1 not in self.columns:
+                parts = {row: self.cell(row, column + 1).upper().lstrip("QM") for row in numeric}
+                texts |= {row: texts[row] + part[0] + each for row, each in parts.items() if each.isdigit()}
+            self._dates[column] = texts
+        return self._dates[column]
+
     def _is_date(self, row: int, column: int) -> bool:
-        headed = bool(_DATE_HEADERS.fullmatch(self.cell(self.header, column).lower()))
-        return looks_like_date(self.cell(row, column), bare_years=headed)
+        return looks_like_date(self._dates_in(column)[row], bare_years=self._is_headed_as_dates(column))
+
+    def unread_dates(self) -> str | None:
+        """The first cell of a column that is headed as dates, and holds words that are none."""
+        for column in (k for k in range(self.width) if self.cell(self.header, k) and self._is_headed_as_dates(k)):
+            text = self.cell(self.rows[0], column)
+            if self.date_column is None and column not in self.columns and text and not _NUMBER.fullmatch(text):
+                return f"'{text[:40]}' in cell {self.grid.cell_name(self.rows[0], column)}"
+        return None
 
     def _holds_dates(self, column: int) -> bool:
         filled = [row for row in self.rows if self.cell(row, column)][:20]
+        if not self._is_headed_as_dates(column) and all(_NUMBER.fullmatch(self.cell(row, column)) for row in filled):
+            return False
         return 2 * sum(self._is_date(row, column) for row in filled) > len(filled)
 
     def _drop_filler(self) -> None:
@@ -92,7 +108,7 @@ class _Table:
                 return True
             cells = [self.cell(row, column) for column in self.columns]
             is_gap = self.date_column is None and any(cell and cell.lower() in _MISSING for cell in cells)
-            return is_gap or any(_NUMBER.match(cell) and " " not in cell for cell in cells)
+            return is_gap or any(_NUMBER.match(cell) and " " not in _ungrouped(cell) for cell in cells)
 
         with_data = list(filter(is_data, self.rows))
         if not with_data:
@@ -111,7 +127,7 @@ class _Table:
         return fault(f"{where} holds '{self.cell(row, column)[:40]}', {cause}", remedy, self.grid.place(row))
 
     def numbers(self) -> np.ndarray:
-        texts = [self.cell(row, column) for row in self.rows for column in self.columns]
+        texts = [_ungrouped(self.cell(row, column)) for row in self.rows for column in self.columns]
         has_points = any("." in text and text.lower() not in _MISSING for text in texts)
         decimal_comma = not has_points and any("," in text and not _MAYBE_THOUSANDS.fullmatch(text) for text in texts)
         values = np.full(len(texts), np.nan)
@@ -131,7 +147,7 @@ class _Table:
         for row in self.rows:
             if not self._is_date(row, column):
                 raise self.refuse(row, column, "which is not a date", remedy)
-        periods = parse_dates([self.cell(row, column) for row in self.rows])
+        periods = parse_dates([self._dates_in(column)[row] for row in self.rows])
         if periods is None:
             raise self.refuse(
                 self.rows[0], column, "and the dates from there are not annual, quarterly or monthly", remedy
@@ -148,4 +164,6 @@ def series_in(grid: Grid, wanted: Sequence[str]) -> pd.DataFrame:
     """Oldest first, indexed by period if the grid has dates."""
     table = _Table(grid, wanted)
     index = None if table.date_column is None else table.dates(table.date_column)
-    return pd.DataFrame(table.numbers(), index=index, columns=list(wanted)).sort_index()
+    frame = pd.DataFrame(table.numbers(), index=index, columns=list(wanted)).sort_index()
+    frame.attrs = {UNREAD_DATES: cell} if (cell := table.unread_dates()) else {}
+    return frame

@@ -9,7 +9,7 @@ period's components, the Gaussian smoother along each one's ancestry.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from dsgelang.filters import cubature
 from dsgelang.filters.kalman import Belief, KalmanSteps, Period, Transition, contradiction_in
@@ -133,7 +133,7 @@ class _Mixture:
         pairs = list(zip(parents, expansions, strict=True))
         before = np.array([parent.log_weight for parent in parents])[:, None] + split.log_probabilities
         after = before + [self.log_densities(*pair, split, data) for pair in pairs]
-        log_density = float(logsumexp(after))
+        log_density = float(scipy.special.logsumexp(after))
         after = after - log_density if np.isfinite(log_density) else before
         if settings.as_one_normal and not parents[0].states.diffuse_rank:
             log_density = self.as_one_normal([self.forecasts(*pair, split, data) for pair in pairs], before)
@@ -143,7 +143,7 @@ class _Mixture:
         heaviest = np.argsort(-after.ravel(), kind="stable")[: settings.components]
         weights = np.exp(after.ravel()[heaviest])
         kept = heaviest[: max(1, ((weights >= settings.min_weight) & (weights > 0)).sum())]
-        total, children = logsumexp(after.ravel()[kept]), []
+        total, children = scipy.special.logsumexp(after.ravel()[kept]), []
         for j, k in zip(*np.unravel_index(kept, after.shape), strict=True):
             child = self.child(parents[j], expansions[j], split, int(k), data)
             choice = _Choice(

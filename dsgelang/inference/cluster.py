@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.workers import Result, Task, Workers
 
-_TASKS_FOR_A_THREAD = 2
+_FEW_THREADS = 64  # up to which each gets two tasks, to even out their speeds
+_THREADS_FOR_A_SECOND = 250  # Dask spends about a millisecond on a task, so a large cluster needs longer pieces
 _MOST_ROUNDS = 5
 _building = threading.Lock()  # a worker's threads share one posterior
 
@@ -39,7 +40,10 @@ class ClusterWorkers(Workers):
 
     def tasks_for(self, draws: int) -> int:
         self.count = max(1, sum(self._client.nthreads().values()))  # workers come and go
-        return max(1, min(draws // 2, _TASKS_FOR_A_THREAD * self.count))
+        return max(1, min(draws // 2, self.count * (2 if self.count <= _FEW_THREADS else 1)))
+
+    def patience(self) -> float:
+        return max(1.0, self.count / _THREADS_FOR_A_SECOND)
 
     def _recipe(self, posterior: Posterior) -> Any:
         """As a task's result, which the scheduler can make again, unlike scattered data."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+import scipy
 
 from dsgelang.inference.posterior import Posterior
 from dsgelang.numerics.matrices import Array
@@ -21,19 +21,21 @@ class Unbounded:
         self._unit = np.where(self._between, upper - lower, np.where(np.isfinite(upper), -spreads, spreads))
 
     def to_values(self, points: Array) -> Array:
-        bent = np.where(self._between, expit(points), np.exp(np.minimum(points, 500)))
+        bent = np.where(self._between, scipy.special.expit(points), np.exp(np.minimum(points, 500)))
         return self._origin + self._unit * np.where(self._between | self._beside, bent, points)
 
     def from_values(self, values: Array) -> Array:
         """A value on a bound moves just inside it."""
         share = (values - self._origin) / np.where(self._unit == 0, 1, self._unit)
         inside = np.where(share > 0, share, 1e-4)
-        bent = np.where(self._between, logit(np.where(inside < 1, inside, 1 - 1e-4)), np.log(inside))
+        bent = np.where(self._between, scipy.special.logit(np.where(inside < 1, inside, 1 - 1e-4)), np.log(inside))
         return np.where(self._between | self._beside, bent, share)
 
     def log_jacobian(self, points: Array) -> Array:
         """Of to_values at each row, up to a constant."""
-        return np.where(self._between, log_expit(points) + log_expit(-points), self._beside * points).sum(axis=-1)
+        return np.where(
+            self._between, scipy.special.log_expit(points) + scipy.special.log_expit(-points), self._beside * points
+        ).sum(axis=-1)
 
     def slopes(self, values: Array) -> Array:
         """Of to_values, at the point that gives `values`."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.linalg
-from scipy.special import chdtri, logsumexp
 
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.workers import Workers
@@ -38,8 +37,8 @@ def harmonic_means(
     is_valid = workers.evaluate(posterior, mean + trials @ factor.T).statuses == Status.OK
     estimates = []
     for mass in np.arange(1, 10) / 10:
-        edge = chdtri(size, 1 - mass)
+        edge = scipy.special.chdtri(size, 1 - mass)
         valid_share = is_valid[trial_distances <= edge].mean()
         if valid_share and (distances <= edge).any():
-            estimates.append(np.log(mass * valid_share * count) - logsumexp(ratios[distances <= edge]))
+            estimates.append(np.log(mass * valid_share * count) - scipy.special.logsumexp(ratios[distances <= edge]))
     return np.array(estimates)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+import scipy
 
 from dsgelang.inference.posterior import Posterior, density_at
 from dsgelang.inference.workers import Progress, Workers
@@ -108,7 +108,7 @@ def _advance(posterior: Posterior, task: tuple[Array, float, Array, Array, int])
     for k, column in enumerate(factor.T):  # BLAS would round differently for another count
         jumps += normals[:, k, None] * column
     draws = Draws.empty(len(factor), count)
-    posterior.run(_walk, np.array(start), float(height), jumps, log_ndtr(normals[:, -1]), draws)
+    posterior.run(_walk, np.array(start), float(height), jumps, scipy.special.log_ndtr(normals[:, -1]), draws)
     return [*draws, state_of(generator)]
 
 
@@ -157,7 +157,7 @@ def sample(
 
 def scale_correction(rate: float, target: float) -> float:
     """The factor that takes an acceptance rate to its target. For a normal posterior the rate is 2 Phi(-c scale)."""
-    return float(ndtri(target / 2) / ndtri(np.clip(rate, 0.002, 0.95) / 2))
+    return float(scipy.special.ndtri(target / 2) / scipy.special.ndtri(np.clip(rate, 0.002, 0.95) / 2))
 
 
 def tune_scale(

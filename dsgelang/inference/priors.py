@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy import special
+import scipy
 
 from dsgelang.numerics.matrices import Array
 
@@ -77,11 +77,11 @@ def _beta(mean: float, std: float, third: float, fourth: float) -> Prior:
     _require(0 < std < widest, f"with this mean its standard deviation must be positive and under {widest:.4g}")
     width, total = upper - lower, (widest / std) ** 2 - 1
     a, b = total * (mean - lower) / width, total * (upper - mean) / width
-    constant = -special.betaln(a, b) - (a + b - 1) * math.log(width)
+    constant = -scipy.special.betaln(a, b) - (a + b - 1) * math.log(width)
     return Prior(
         *("beta", Shape.BETA, mean, std, a, b, lower, upper, constant),
-        lambda x: special.betainc(a, b, (x - lower) / width),
-        lambda q: lower + width * special.betaincinv(a, b, q),
+        lambda x: scipy.special.betainc(a, b, (x - lower) / width),
+        lambda q: lower + width * scipy.special.betaincinv(a, b, q),
     )
 
 
@@ -100,8 +100,8 @@ def _gamma(mean: float, std: float, third: float, _: float) -> Prior:
             math.inf,
             -math.lgamma(shape) - shape * math.log(scale),
         ),
-        lambda x: special.gammainc(shape, (x - lower) / scale),
-        lambda q: lower + scale * special.gammaincinv(shape, q),
+        lambda x: scipy.special.gammainc(shape, (x - lower) / scale),
+        lambda q: lower + scale * scipy.special.gammaincinv(shape, q),
     )
 
 
@@ -109,18 +109,18 @@ def _normal(mean: float, std: float, third: float, fourth: float, rescaled: bool
     _require(math.isfinite(mean) and 0 < std < math.inf, "it needs a finite mean and a positive standard deviation")
     lower, upper = _given(third, -math.inf), _given(fourth, math.inf)
     ends = np.array([lower - mean, upper - mean]) / std
-    mass = float(np.diff(special.ndtr(ends))[0])
+    mass = float(np.diff(scipy.special.ndtr(ends))[0])
     _require(mass > 1e-10, "the interval between its third and fourth parameters must hold some of its mass")
     constant = -math.log(std * math.sqrt(2 * math.pi) * (mass if rescaled else 1))
-    below, share = (float(special.ndtr(ends[0])), mass) if rescaled else (0.0, 1.0)
+    below, share = (float(scipy.special.ndtr(ends[0])), mass) if rescaled else (0.0, 1.0)
     heights = np.exp(-(ends**2) / 2) / math.sqrt(2 * math.pi) / mass
     drift, tilt = heights[0] - heights[1], -np.diff(np.where(np.isfinite(ends), ends, 0) * heights)[0]
     name = "truncated normal" if rescaled else "normal"
     centre, spread = (mean + std * drift, std * math.sqrt(1 + tilt - drift**2)) if rescaled else (mean, std)
     return Prior(
         *(name, Shape.NORMAL, centre, spread, mean, std, lower, upper, constant),
-        lambda x: (special.ndtr((x - mean) / std) - below) / share,
-        lambda q: mean + std * special.ndtri(below + share * q),
+        lambda x: (scipy.special.ndtr((x - mean) / std) - below) / share,
+        lambda q: mean + std * scipy.special.ndtri(below + share * q),
     )
 
 
@@ -131,8 +131,8 @@ def _inverse_gamma(power: int, mean: float, std: float, lower: float, s: float, 
     name, shape = ("inverse gamma", Shape.INVERSE_GAMMA_1) if power == 2 else ("inverse gamma 2", Shape.INVERSE_GAMMA_2)
     return Prior(
         *(name, shape, mean, std, s, freedom, lower, math.inf, constant),
-        lambda x: special.gammaincc(half, s / (2 * (x - lower) ** power)),
-        lambda q: lower + (s / (2 * special.gammainccinv(half, q))) ** (1 / power),
+        lambda x: scipy.special.gammaincc(half, s / (2 * (x - lower) ** power)),
+        lambda q: lower + (s / (2 * scipy.special.gammainccinv(half, q))) ** (1 / power),
     )
 
 
@@ -143,7 +143,7 @@ def _inverse_gamma_1(mean: float, std: float, third: float, _: float) -> Prior:
 
     def excess_variance(extra_freedom: float) -> float:
         half = extra_freedom / 2
-        return special.poch(half + 0.5, 0.5) ** 2 / half - 1 - (std / excess) ** 2
+        return scipy.special.poch(half + 0.5, 0.5) ** 2 / half - 1 - (std / excess) ** 2
 
     extra = _decreasing_root(excess_variance, 1e-14, 1e12)
     return _inverse_gamma(2, mean, std, lower, extra * (std**2 + excess**2), 2 + extra)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from dsgelang.inference.coordinates import Unbounded
 from dsgelang.inference.metropolis import scale_correction
@@ -156,7 +156,7 @@ def advance(swarm: Swarm, posterior: Posterior, schedule: Schedule, workers: Wor
     """One stage: reweight, resample if need be, and mutate. The last always resamples, to leave equal weights."""
     temperature = _next_temperature(swarm, schedule)
     log_weights = swarm.log_weights + (temperature - swarm.temperature) * swarm.heights.log_likelihoods
-    increment = float(logsumexp(log_weights))
+    increment = float(scipy.special.logsumexp(log_weights))
     swarm.temperature, swarm.log_weights, swarm.log_evidence = (
         temperature,
         log_weights - increment,

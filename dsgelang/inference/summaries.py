@@ -1,7 +1,7 @@
 """Summaries of posterior draws. R-hat and the sample size follow Vehtari et al. (2021), as ArviZ's do."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from dsgelang.inference.prior_table import prior_density
 from dsgelang.inference.priors import Prior
@@ -24,7 +24,7 @@ def _halves(chains: Array) -> Array:
 def _normal_scores(chains: Array) -> Array:
     _, groups, counts = np.unique(chains, return_inverse=True, return_counts=True)
     mean_ranks = np.cumsum(counts) - (counts - 1) / 2
-    return ndtri((mean_ranks - 3 / 8) / (chains.size + 1 / 4))[groups].reshape(chains.shape)
+    return scipy.special.ndtri((mean_ranks - 3 / 8) / (chains.size + 1 / 4))[groups].reshape(chains.shape)
 
 
 def _can_be_judged(chains: Array) -> bool:

@@ -42,10 +42,10 @@ class Pace:
         self._size = first
 
     @contextmanager
-    def piece(self, left: int) -> Iterator[int]:
+    def piece(self, left: int, patience: float = 1.0) -> Iterator[int]:
         size, start = min(self._size, left), time.perf_counter()
         yield size
-        fitting = size * SECONDS_IN_A_PIECE / max(time.perf_counter() - start, 1e-6)
+        fitting = size * patience * SECONDS_IN_A_PIECE / max(time.perf_counter() - start, 1e-6)
         self._size = max(1, int(min(fitting, max(8 * size, self._size))))
 
 
@@ -67,9 +67,13 @@ class Workers:
     def tasks_for(self, draws: int) -> int:
         return max(1, min(self.count, draws // 4), draws // _DRAWS_IN_A_TASK)
 
+    def patience(self) -> float:
+        """How many times the usual length a piece of evaluations may take."""
+        return 1.0
+
     def evaluate(self, posterior: Posterior, draws: Array) -> Evaluations:
         def next_piece() -> Sequence[Array]:
-            with self.pace(posterior, "evaluate", 4 * self.count).piece(len(draws) - done) as size:
+            with self.pace(posterior, "evaluate", 4 * self.count).piece(len(draws) - done, self.patience()) as size:
                 piece = draws[done : done + max(size, 4 * self.count)]
                 found = self.map(Posterior.evaluate, posterior, np.array_split(piece, self.tasks_for(len(piece))))
             return [np.concatenate(part) for part in zip(*found, strict=True)]

@@ -56,6 +56,10 @@ def _partial(node: Node, which: int) -> Node:
             return b * a ** (b - 1 if b.operator == NUMBER else (b - 1) * graph.apply("!=", b, 0))
         case "^", 1:
             return node * graph.apply("log", a)
+        case "exp", _:  # these two spare most models the import of SymPy
+            return node
+        case "log", _:
+            return graph.number(1) / a
         case "max", _:  # at the kink, the first operand counts
             return graph.apply("<" if which else ">=", a, b)
         case "min", _:

@@ -14,11 +14,11 @@ _DECIMALS = {
 _COLUMN_DECIMALS = {"ess": 0, "r_hat": 3}
 
 
-def _column(values: pd.Series, decimals: int | None) -> pd.Series:
+def _column(values: pd.Series, decimals: int | None) -> list[str]:
     if not pd.api.types.is_float_dtype(values):
-        return values.astype(str)
-    sizes = values.abs()[np.isfinite(values)]
-    typical = sizes[sizes > 1e-12].median() if (sizes > 1e-12).any() else 1
+        return list(map(str, values))
+    sizes = [abs(value) for value in values.tolist() if 1e-12 < abs(value) < np.inf]
+    typical = sorted(sizes)[len(sizes) // 2] if sizes else 1
     places = decimals if decimals is not None else 6 if typical < 0.01 else 4
 
     def text(value: float) -> str:
@@ -28,7 +28,7 @@ def _column(values: pd.Series, decimals: int | None) -> pd.Series:
             return f"{value:.2e}"
         return f"{value:z.{places}f}"
 
-    return values.map(text)
+    return list(map(text, values.tolist()))
 
 
 def readable(name: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def readable(name: str, table: pd.DataFrame) -> pd.DataFrame:
         _column(values, _DECIMALS.get(name, _COLUMN_DECIMALS.get(label) if name == "posterior" else None))
         for label, values in table.items()
     ]
-    return pd.concat(columns, axis=1) if columns else table
+    return pd.DataFrame(np.array(columns, object).T, table.index, table.columns, object) if columns else table
 
 
 def readable_value(value: float) -> str:

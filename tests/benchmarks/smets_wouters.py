@@ -1,4 +1,6 @@
-"""One Smets-Wouters posterior evaluation against Dynare's; with --chain, also a long chain's memory and means.
+"""One Smets-Wouters posterior evaluation against Dynare's, and its filter alone against statsmodels'.
+
+With --chain, also a long chain's memory and means.
 
     python tests/benchmarks/smets_wouters.py FOLDER [--chain]
 
@@ -15,10 +17,14 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from octave import time_here, time_in_dynare
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import dsgelang
+from dsgelang.filters.compiled.kalman import kalman_log_likelihood
+from dsgelang.inference.compiled.draw import solve_draw
 
 MODEL = "Smets_Wouters_2007.mod"
 FIRST_ROW_OF_THE_MODE_FILE = 71  # the paper's sample; the model file itself starts at row 1
@@ -27,7 +33,7 @@ FIRST_ROW_OF_THE_MODE_FILE = 71  # the paper's sample; the model file itself sta
 def compare_speed(folder: Path) -> None:
     text = (folder / MODEL).read_text("latin-1")
     model = folder / "timed.mod"
-    model.write_text(re.sub(r"lik_init=2,|, tex|shock_decomposition.*;", "", text).replace("nograph", "plot_priors=0"))
+    model.write_text(re.sub(r", tex|shock_decomposition.*;", "", text).replace("nograph", "plot_priors=0"))
     setup = "load usmodel_mode xparam1; options_.qz_criterium = 1 - 1e-6; bounds = prior_bounds(bayestopt_, 1e-10);"
     call = (
         "value = -dsge_likelihood(xparam1, dataset_, dataset_info, options_, "
@@ -40,6 +46,21 @@ def compare_speed(folder: Path) -> None:
     ours = time_here(lambda: posterior(0.99 * posterior.start), repeats=300)
     print(f"log posterior: Dynare {their_value:.5f}, dsgelang {posterior(posterior.start):.5f}")
     print(f"one evaluation: Dynare {1e3 * theirs:.1f} ms, dsgelang {1e3 * ours:.3f} ms, ratio {theirs / ours:.1f}")
+
+
+def compare_filters(folder: Path) -> None:
+    """Both get the states and observables alone, and start from the stationary distribution."""
+    posterior = dsgelang.load(folder / MODEL).log_posterior(lik_init=1)
+    _, space, data, _ = solve_draw(posterior._posterior.density[1], posterior.start)
+    size, shocks, count = len(space.variables), space.shocks, data.shape[1]
+    other = KalmanFilter(count, size, shocks, design=np.eye(size)[-count:], selection=space.on_shocks[:size, :shocks])
+    other["transition"] = np.hstack([space.on_states[:size, : space.states], np.zeros((size, count))])
+    other["state_cov"] = space.shock_covariance[:shocks, :shocks]
+    other.bind(data)
+    other.initialize_stationary()
+    theirs, ours = time_here(other.loglike, 50), time_here(lambda: kalman_log_likelihood(space, data, 0), 500)
+    print(f"log likelihood: statsmodels {other.loglike():.7f}, dsgelang {kalman_log_likelihood(space, data, 0)[1]:.7f}")
+    print(f"the filter: statsmodels {1e3 * theirs:.2f} ms, dsgelang {1e3 * ours:.3f} ms, ratio {theirs / ours:.1f}")
 
 
 def run_chain(folder: Path) -> None:
@@ -77,5 +98,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(arguments.folder, scratch, dirs_exist_ok=True)
         compare_speed(Path(scratch))
+        compare_filters(Path(scratch))
         if arguments.chain:
             run_chain(Path(scratch))

@@ -4,7 +4,7 @@
 
 Both solve to second order and filter the same 142 simulated quarters of all eleven series. Ours also splits
 64 ways in three of them and keeps four components. It needs Dynare 5 on Octave.
-Last comes SMC's peak memory, with few stages and with many.
+Then comes the solution alone, and last SMC's peak memory, with few stages and with many.
 """
 
 import re
@@ -14,7 +14,7 @@ import warnings
 from pathlib import Path
 
 import pandas as pd
-from octave import time_here, time_nonlinear_likelihood
+from octave import time_here, time_in_dynare, time_nonlinear_likelihood
 
 import dsgelang
 
@@ -47,6 +47,12 @@ def compare_speed(folder: Path) -> None:
         f"dsgelang {posterior(posterior.start):.1f}"
     )
     print(f"one evaluation: Dynare {1e3 * theirs:.0f} ms, dsgelang {1e3 * ours:.2f} ms, ratio {theirs / ours:.1f}")
+
+    setup = "options_.order = 2; options_.qz_criterium = 1 - 1e-6;"
+    theirs = time_in_dynare(folder / "timed.mod", setup, "[dr, value] = resol(0, M_, options_, oo_);", 10)[0]
+    shortest = model.log_posterior(data, nobs=1)  # so our time includes the filter's start and one period
+    ours = time_here(lambda: shortest(0.999 * shortest.start), repeats=200)
+    print(f"the solution: Dynare {1e3 * theirs:.1f} ms, dsgelang {1e3 * ours:.2f} ms, ratio {theirs / ours:.1f}")
 
 
 def compare_memory() -> None:

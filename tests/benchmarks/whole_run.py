@@ -1,17 +1,21 @@
 """A whole run of a model file, with an empty cache and again, against Dynare's whole run on Octave.
 
-    python tests/benchmarks/whole_run.py MODEL.mod
+    python tests/benchmarks/whole_run.py MODEL.mod...
 
 Both work on a copy of the model's folder, on one thread, and draw nothing.
 """
 
+import compileall
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from dsgelang.resources import PACKAGE
 
 
 def measure(command, folder, cache):
@@ -37,6 +41,11 @@ def compare(model):
 
 
 if __name__ == "__main__":
-    found = compare(Path(sys.argv[1]))
-    for label, (seconds, peak) in found.items():
-        print(f"{label:7}{seconds:7.2f} s{peak:7.0f} MB   {seconds / found['Dynare'][0]:.2f} of Dynare's time")
+    compileall.compile_dir(PACKAGE, quiet=1)  # as installing does
+    runs = {name: compare(Path(name)) for name in sys.argv[1:]}
+    for name, found in runs.items():
+        print(
+            Path(name).name, *(f"{label} {seconds:.2f} s, {peak:.0f} MB;" for label, (seconds, peak) in found.items())
+        )
+    for label in ("cold", "cached"):
+        print(f"{label}: median ratio {statistics.median(r['Dynare'][0] / r[label][0] for r in runs.values()):.2f}")

@@ -50,7 +50,7 @@ def test_samplers_over_a_particle_likelihood_find_the_exact_posterior(write, dat
     assert step.tables["posterior"].loc["rho", ["mean", "std"]].tolist() == pytest.approx([mean, std], abs=0.012)
     assert step.values["log_marginal_likelihood"] == pytest.approx(evidence, abs=0.15)
     assert 0.1 < step.values["log_likelihood_std"] < 2
-    assert any("would give 1.2" in note for note in step.notes)
+    assert any("efficient at 1.2" in note for note in step.notes)
 
 
 def test_particle_metropolis_does_not_depend_on_the_threads(write, data):
@@ -61,7 +61,7 @@ def test_particle_metropolis_does_not_depend_on_the_threads(write, data):
 
 @pytest.mark.filterwarnings("ignore:(?s).*(collapses|chains|harmonic|R-hat)")
 def test_too_few_particles_bring_advice(write, data):
-    with pytest.warns(Warning, match="(?s)the sampler will stick.*would give 1.2.*copf"):
+    with pytest.warns(Warning, match="(?s)the sampler will stick.*efficient at 1.2.*copf"):
         dsgelang.load(write(NOISY)).estimate(data, filter_algorithm="sis", number_of_particles=10, mh_replic=200)
 
 

@@ -29,6 +29,7 @@ def check(frame, dated=True):
         "DATE\ty\tp\n7/1/2019\t.5\t-1.25\n10/1/2019\t.\t2\n1/1/2020\t3\t.125\n",
         "time y p\n2019.5  0.5 -1.25\n2019.75 NA 2\n2020 3 0.125\n",
         "t,y,p\n2019-09-30,0.5,-1.25\n2019-12-31,,2\n2020-03-31,3,0.125\n",
+        "year,quarter,y,p\n2019,3,0.5,-1.25\n2019,4,,2\n2020,1,3,0.125\n",
         "quarter,y,p\n2019:3,0.5,-1.25\n2019:4,,2\n2020:1,3,0.125\n",
     ],
 )
@@ -43,6 +44,50 @@ def test_text_files(write, text):
 def test_other_frequencies(write, dates, first):
     path = write("date,y\n" + "".join(f"{date},1\n" for date in dates.split()), "data.csv")
     assert str(read_series(path, ["y"]).index[0]) == first
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        "Oct-99;Jan-00",
+        "1 Oct 1999;1 Jan 2000",
+        "December 31, 1999;March 31, 2000",
+        "1999 Oct;2000 Jan",
+        "31-Dec-99;31-Mar-00",
+        "36434;36526",
+        "19991001;20000101",
+        "199910;200001",
+        "10/1/99;1/1/00",
+        "10/1999;1/2000",
+        "4Q1999;1Q2000",
+        "1999 IV;2000 I",
+        "1999-T4;2000-T1",
+    ],
+)
+def test_rarer_spellings_of_dates(write, dates):
+    path = write("date;y\n" + "".join(f"{date};1\n" for date in dates.split(";")), "data.csv")
+    assert list(map(str, read_series(path, ["y"]).index)) == ["1999Q4", "2000Q1"]
+
+
+@pytest.mark.parametrize("number", ["1,234,567.5", "1.234.567,5", "1 234 567,5", "1'234'567.5"])
+def test_marks_for_thousands(write, number):
+    assert read_series(write(f"y;p\n{number};1\n", "data.csv"), ["y"])["y"].item() == 1234567.5
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_encodings_and_line_ends(tmp_path, encoding, end):
+    (tmp_path / "data.csv").write_bytes(f"Données{end}y{end}\u00a01.5{end}".encode(encoding))
+    model = f"// é{end}var\u00a0y; model; y = 1.5; end;{end}varobs y; shocks; var y; stderr 1; end;{end}"
+    (tmp_path / "model.mod").write_bytes(f"{model}steady;".encode(encoding))
+    assert read_series(tmp_path / "data.csv", ["y"])["y"].item() == 1.5
+    assert dsgelang.run(tmp_path / "model.mod").steps[0].line == 4
+
+
+def test_dates_that_are_not_understood_get_a_warning(write):
+    write("date,y\nspring,1\nsummer,2\n", "data.csv")
+    with pytest.warns(UserWarning, match="'spring' in cell A2 is not a date"):
+        dsgelang.run(write(AUTOREGRESSION + "calib_smoother(datafile='data.csv');"))
 
 
 def test_without_dates_an_empty_row_is_a_period(write):

@@ -67,10 +67,11 @@ def test_a_new_run_removes_only_its_own_old_files(write, tmp_path):
 
 
 def test_labels_stay_text(write, tmp_path):
-    text = AUTOREGRESSION.replace("var y;", "var y (long_name='<script>$\\bad{$');").replace(
+    text = AUTOREGRESSION.replace("var y;", "var y $\\input{secrets}$ (long_name='<script>$\\bad{$');").replace(
         "  y =", "[name='=1+1<b>'] y ="
     )
-    dsgelang.run(write(text + "resid; stoch_simul;"), output=tmp_path)
+    dsgelang.run(write(text + "resid; stoch_simul; write_latex_dynamic_model;"), output=tmp_path)
+    assert "\\input" not in next(tmp_path.glob("*/*.tex")).read_text("utf-8")
     assert ",'=1+1<b>," in (tmp_path / "01_resid" / "residuals.csv").read_text()
     report = (tmp_path / "report.html").read_text("utf-8")
     assert "&lt;script&gt;" in report

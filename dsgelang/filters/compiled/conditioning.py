@@ -11,6 +11,7 @@ import numpy as np
 from dsgelang.filters.state_space import AGREEMENT_SHARE, DIFFUSE_TOLERANCE, SINGULAR_SHARE
 from dsgelang.numerics.dense import accumulate, add_row, largest, set_row, zeros
 from dsgelang.numerics.jit import inlined, kernel, leaf
+from dsgelang.numerics.lanes import LANES, fused, load, spread, store
 from dsgelang.numerics.matrices import Array
 
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -22,23 +23,20 @@ class Gains(NamedTuple):
     gains: Array
     precisions: Array  # 0 for an observation that is missing or fixed by earlier ones; -1 for a diffuse update
     largest_variances: Array  # of each element of w, in any period so far
-    last_variances: Array
     rows: Array  # work space
 
 
 @kernel
 def new_gains(states: int, observables: int) -> Gains:
     size = states + observables
-    return Gains(
-        zeros(observables, size), np.zeros(observables), np.zeros(size), np.zeros(size), zeros(observables, size)
-    )
+    return Gains(zeros(observables, size), np.zeros(observables), np.zeros(size), zeros(observables, size))
 
 
 @leaf
 def condition(covariance: Array, data: Array, states: int, out: Gains) -> float:
     """Fills `out`, updates the states' covariance, and returns the log of the density's constant."""
     count = len(data)
-    gains, precisions, largest_variances, _, rows = out
+    gains, precisions, largest_variances, rows = out
     determinant, log_determinant = 1.0, 0.0
     for k in range(count):
         set_row(rows, k, 1.0, covariance, states + k)
@@ -63,7 +61,7 @@ def condition(covariance: Array, data: Array, states: int, out: Gains) -> float:
 def condition_diffuse(finite: Array, diffuse: Array, data: Array, states: int, out: Gains) -> tuple[float, int]:
     """As condition, while a diffuse part is left. Also returns how far its rank fell."""
     count = len(data)
-    gains, precisions, largest_variances, _, rows = out
+    gains, precisions, largest_variances, rows = out
     log_constant, fall = 0.0, 0
     for k in range(count):
         at, precisions[k] = states + k, 0.0
@@ -99,3 +97,15 @@ def correct_mean(means: Array, row: int, data: Array, states: int, out: Gains) -
         elif error * error > AGREEMENT_SHARE * out.largest_variances[states + k] + 1e-24:
             return np.inf
     return squares
+
+
+@leaf
+def update_mean(means: Array, period: int, slopes: Array, data: Array, states: int, out: Gains) -> float:
+    """Predicts, then corrects. The first two rows of `means` take turns to hold this period's mean and the last."""
+    now, last = period & 1, 1 - (period & 1)
+    for j in range(0, means.shape[1], LANES):
+        mean = spread(0.0)
+        for k in range(states):
+            mean = fused(spread(means[last, k]), load(slopes, k, j), mean)
+        store(means, now, j, mean)
+    return correct_mean(means, now, data, states, out)

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.filters.compiled.conditioning import Gains, condition, condition_diffuse, correct_mean, new_gains
+from dsgelang.filters.compiled.chandrasekhar import Fall, factor_fall, filter_alike_periods, new_fall
+from dsgelang.filters.compiled.conditioning import Gains, condition, condition_diffuse, new_gains, update_mean
 from dsgelang.filters.compiled.state_space import CompiledSpace, first_covariance, shock_factor_into
 from dsgelang.filters.state_space import MAX_RICCATI_STEPS, Start
-from dsgelang.numerics.dense import largest, multiply_into, padded, product, transposed, zeros
-from dsgelang.numerics.jit import inlined, kernel, leaf, stage
-from dsgelang.numerics.lanes import LANES, fused, load, spread, store
+from dsgelang.numerics.dense import add_row, assign, largest, multiply_into, padded, product, transposed, zeros
+from dsgelang.numerics.jit import inlined, kernel, leaf, runtime, stage
 from dsgelang.numerics.matrices import Array
 from dsgelang.numerics.status import Status
 
-_SETTLED = 1e-13  # a relative change under which the gains are kept as they are
+_NEGLIGIBLE = 1e-13  # a relative change in a covariance
 
 
 class _Dynamics(NamedTuple):
@@ -28,6 +28,7 @@ class _Dynamics(NamedTuple):
 
 class _Belief(NamedTuple):
     covariance: Array
+    earlier: Array  # the last period's forecast of it
     diffuse: Array
     diffuse_rank: int
     means: Array
@@ -42,62 +43,66 @@ def _predict(dynamics: _Dynamics, covariance: Array, fresh: Array) -> None:
 
 
 @leaf
-def _has_settled(covariance: Array, states: int, out: Gains) -> bool:
-    """Whether no variance has moved since the last call. A state that the data fix keeps a rounding error."""
-    settled = True
-    for i in range(len(out.last_variances)):
-        variance = covariance[i, i]
-        out.largest_variances[i] = max(out.largest_variances[i], variance)
+def _weigh(covariance: Array, states: int, fall: Fall, out: Gains) -> None:
+    """Notes how large each variance is. A state that the data fix keeps a rounding error."""
+    for i in range(len(fall.weights)):
+        out.largest_variances[i] = max(out.largest_variances[i], covariance[i, i])
         rounding = 1e-15 * out.largest_variances[i] if i < states else 0.0
-        settled &= abs(variance - out.last_variances[i]) <= _SETTLED * abs(variance) + rounding
-        out.last_variances[i] = variance
-    return settled
+        fall.weights[i] = 1.0 / np.sqrt(_NEGLIGIBLE * abs(covariance[i, i]) + rounding + 1e-300)
 
 
 @inlined
-def _same_pattern(data: Array, period: int) -> bool:
-    same = True
-    for k in range(data.shape[1]):
+def _is_like_the_last(data: Array, kinds: Array, period: int) -> bool:
+    same = 0 < period < len(data) and kinds[period] == kinds[period - 1]
+    for k in range(data.shape[1] if same else 0):
         same &= np.isnan(data[period, k]) == np.isnan(data[period - 1, k])
     return same
 
 
-@leaf
-def _update_mean(means: Array, period: int, slopes: Array, data: Array, states: int, out: Gains) -> float:
-    """The first two rows of `means` take turns to hold this period's mean and the last."""
-    now, last = period & 1, 1 - (period & 1)
-    for j in range(0, means.shape[1], LANES):
-        mean = spread(0.0)
-        for k in range(states):
-            mean = fused(spread(means[last, k]), load(slopes, k, j), mean)
-        store(means, now, j, mean)
-    return correct_mean(means, now, data, states, out)
+@inlined
+def _rank_of_fall(earlier: Array, covariance: Array, most: int, fall: Fall) -> int:
+    for i in range(len(fall.weights)):
+        add_row(earlier, i, -1.0, covariance, i)
+    return factor_fall(earlier, min(most, len(fall.weights)), fall)
 
 
 @leaf
-def _filter(dynamics: _Dynamics, first: _Belief, data: Array, presample: int, out: Gains) -> float:
-    covariance, diffuse, rank, means = first
-    total, log_constant, settled = 0.0, 0.0, False
-    for period in range(len(data)):
-        same_pattern = (
-            period > 0 and _same_pattern(data, period) and dynamics.kinds[period] == dynamics.kinds[period - 1]
-        )
-        if not (settled and same_pattern):
+def _filter(dynamics: _Dynamics, first: _Belief, data: Array, presample: int, fall: Fall, out: Gains) -> float:
+    """After 2, 4, 8... periods that are alike, it tries to do the rest of them by Chandrasekhar's recursions."""
+    (covariance, earlier, diffuse, rank, means), kinds, states = first, dynamics.kinds, dynamics.states
+    total, log_constant, period, streak = 0.0, 0.0, 0, 0
+    while period < len(data) and total > -np.inf:
+        streak = streak + 1 if _is_like_the_last(data, kinds, period) else 0
+        if period > 0:
+            _predict(dynamics, covariance, dynamics.fresh[kinds[period]])
+        _weigh(covariance, states, fall, out)
+        if streak > 1 and not streak & (streak - 1):
+            found, end = _rank_of_fall(earlier, covariance, data.shape[1] + streak // 4, fall), period + 1
+            while found >= 0 and _is_like_the_last(data, kinds, end):
+                end += 1
+            if end > period + 2:
+                assign(earlier, 1.0, covariance)
+                assign(fall.means, 1.0, means)
+                part, end = filter_alike_periods(
+                    earlier, found, dynamics.slopes, data, (period, presample, end), fall, out
+                )
+                if end > period:
+                    total, period = total + part - log_constant * max(end - max(period, presample), 0) / 2, end
+                    assign(means, 1.0, fall.means)
+                    assign(covariance, 1.0, earlier)
+                    condition(covariance, data[end - 1], states, out)
+                    continue
+        assign(earlier, 1.0, covariance)
+        if rank == 0:
+            log_constant = condition(covariance, data[period], states, out)
+        else:
             if period > 0:
-                _predict(dynamics, covariance, dynamics.fresh[dynamics.kinds[period]])
-            settled = _has_settled(covariance, dynamics.states, out) and same_pattern and rank == 0
-            if rank == 0:
-                log_constant = condition(covariance, data[period], dynamics.states, out)
-            else:
-                if period > 0:
-                    _predict(dynamics, diffuse, dynamics.nothing)
-                log_constant, fall = condition_diffuse(covariance, diffuse, data[period], dynamics.states, out)
-                rank -= fall
-        squares = _update_mean(means, period, dynamics.slopes, data[period], dynamics.states, out)
-        if squares == np.inf:
-            return -np.inf
-        if period >= presample:
-            total -= (log_constant + squares) / 2
+                _predict(dynamics, diffuse, dynamics.nothing)
+            log_constant, resolved = condition_diffuse(covariance, diffuse, data[period], states, out)
+            rank, streak = rank - resolved, -1
+        squares = update_mean(means, period, dynamics.slopes, data[period], states, out)
+        total -= (log_constant + squares) / 2 if period >= presample or squares == np.inf else 0.0
+        period += 1
     return total + 0.0 * largest(covariance)
 
 
@@ -132,17 +137,18 @@ def kalman_log_likelihood(space: CompiledSpace, data: Array, presample: int) -> 
     dynamics = _Dynamics(
         transposed(space.on_states), fresh, kinds, zeros(size, size), zeros(states, size), states, size
     )
-    out = new_gains(states, count)
+    out, fall, earlier, means = new_gains(states, count), new_fall(size, count), zeros(size, size), zeros(count, size)
     all_present = np.zeros(count)
     for _ in range(MAX_RICCATI_STEPS if space.start == Start.RICCATI else 0):
-        if _has_settled(covariance, states, out):
+        _weigh(covariance, states, fall, out)
+        if _rank_of_fall(earlier, covariance, runtime(0), fall) == 0:
             break
+        assign(earlier, 1.0, covariance)
         condition(covariance, all_present, states, out)
         _predict(dynamics, covariance, fresh[0])
-    means = zeros(count, size)
     for k in range(states):
         means[1, k] = space.initial_state[k]
-    total = _filter(dynamics, _Belief(covariance, diffuse, rank, means), data, presample, out)
+    total = _filter(dynamics, _Belief(covariance, earlier, diffuse, rank, means), data, presample, fall, out)
     if np.isfinite(total):
         return Status.OK, total
     return Status.STOCHASTIC_SINGULARITY if total < 0 else Status.NOT_FINITE, -np.inf

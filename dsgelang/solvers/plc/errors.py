@@ -7,7 +7,7 @@ spherical rule with that side's exact mean and variance. So it is exact for a mo
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from dsgelang.numerics.matrices import Array
 from dsgelang.solvers.plc.rule import PlcRule
@@ -32,7 +32,7 @@ def _nodes(rule: PlcRule, known: Array, shock_factor: Array) -> tuple[Array, Arr
     length = max(np.linalg.norm(on_shocks @ shock_factor), 1e-300)
     direction, signs = on_shocks @ shock_factor / length, np.array([1, -1])
     distance = np.clip(known @ on_known / length, -FAR, FAR)[:, None] * signs  # from the edge of each side
-    chance = ndtr(distance)
+    chance = scipy.special.ndtr(distance)
     mean = np.exp(-(distance**2) / 2) / np.sqrt(2 * np.pi) / chance
     spread = np.sqrt(1 - mean * (mean + distance))
     axes = np.sqrt(shocks) * np.vstack([np.eye(shocks), -np.eye(shocks)])
