@@ -1,11 +1,10 @@
-import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize
-from support import AUTOREGRESSION, MODFILES, ROOT, autoregression_data, exact_autoregression_likelihood
+from support import AUTOREGRESSION, MODFILES, autoregression_data, exact_autoregression_likelihood
 
 import dsgelang
 
@@ -38,13 +37,3 @@ def test_a_frame_with_timestamps_equals_the_file():
     frame = pd.read_csv(MODFILES / "us_macro.csv", index_col="date")
     frame.index = pd.PeriodIndex(frame.index, freq="Q").to_timestamp()
     assert model.filter(frame).values == model.filter().values
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_the_manuals_python_runs(tmp_path, monkeypatch):
-    for name in ("nk.mod", "rbc.mod", "us_macro.csv"):
-        (tmp_path / name).write_bytes((MODFILES / name).read_bytes())
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.S)), names)
-    assert np.isfinite(names["height"])

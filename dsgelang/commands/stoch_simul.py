@@ -62,7 +62,7 @@ OPTIONS = (
 
 
 def check_response_options(session: Session, call: Call) -> None:
-    model, longest = session.model, max(call["irf"], *call["conditional_variance_decomposition"], 0)
+    model, longest = session.model, max(call["irf"], *call.options.get("conditional_variance_decomposition", ()), 0)
     require_memory(4 * longest * len(model.all_variables) * len(model.shocks), f"responses over {longest:,} periods")
     for name in call["irf_shocks"] or ():
         require_kind(session.model.symbols, name, ["varexo"], call.statement.location)

@@ -11,6 +11,7 @@ import numpy as np
 
 from dsgelang.filters.state_space import (
     AGREEMENT_SHARE,
+    DATA_SHARE,
     DIFFUSE_TOLERANCE,
     SINGULAR_SHARE,
     Estimates,
@@ -134,7 +135,8 @@ class KalmanSteps:
                 log_density, rank = log_density - np.log(2 * np.pi * variance) / 2, rank - 1
             elif variance <= SINGULAR_SHARE * largest[observable]:
                 variance, gain = 0.0, np.zeros_like(cross)
-                if contradicted is None and error**2 > AGREEMENT_SHARE * largest[observable] + 1e-24:
+                agreement = min(AGREEMENT_SHARE * largest[observable], DATA_SHARE * np.nansum(data**2)) + 1e-24
+                if contradicted is None and error**2 > agreement:
                     contradicted = observable
             else:
                 gain = cross / variance

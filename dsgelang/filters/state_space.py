@@ -19,6 +19,9 @@ WIDE_VARIANCE = 10.0
 SINGULAR_SHARE = 1e-12
 # ...and the datum then agrees with the model if its squared error is under this share.
 AGREEMENT_SHARE = 1e-10
+# It must also be under this share of the period's squared data. Near a double unit root the largest variance is so
+# vast that all would agree, and the draw would get a likelihood that is far too high.
+DATA_SHARE = 1e-4
 DIFFUSE_TOLERANCE = 1e-10
 UNIT_ROOT_LOADING = 1e-8
 NEGLIGIBLE_SLOPE = 1e-10

@@ -113,6 +113,33 @@ def test_compiled_likelihood_matches_the_plain_one(write, walk, options):
     )
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_chandrasekhar_recursions_match_the_plain_filter_on_larger_models(write, seed):
+    """Twelve states, some very persistent, with a ragged edge, a late start of one series, and a dated scale."""
+    generator, names = np.random.default_rng(seed), [f"x{k}" for k in range(12)]
+    equations = "".join(
+        f"{x} = rho^{k**2 + 1}*{x}(-1) + tie*{names[k + 1] if k < 11 else 0}{'(-1)' * (k < 11)} + e{k % 4};"
+        for k, x in enumerate(names)
+    )
+    path = write(f"""var {" ".join(names)} a b c; varexo e0 e1 e2 e3; parameters rho tie; rho = 0.9; tie = 0.05;
+        model; {equations} a = x0 + x5; b = x1 - x1(-1) + x10; c = x2 + x3 + x4; end; varobs a b c;
+        shocks; var e0 = 1; var e1 = 0.01; var e2 = 4; var e3 = 1; var c = {seed % 2}; end; estimated_params; rho; end;
+        heteroskedastic_shocks; var e1; periods 150; scales 8; end;""")
+    data = pd.DataFrame(generator.standard_normal((200, 3)), columns=["a", "b", "c"])
+    data.iloc[:30, seed % 3] = data.iloc[-2:, 1] = np.nan
+    _, problem, posterior = estimation_parts(path, data, lik_init=1 + seed // 3, presample=40 * (seed == 4))
+    draws = np.array([[0.1], [0.7], [0.95], [0.98]])
+    expected = [problem.log_likelihood(draw)[0] for draw in draws]
+    assert_allclose(posterior.evaluate(draws).log_likelihoods, expected, rtol=1e-9)
+
+
+def test_a_vast_initial_variance_does_not_excuse_the_data(write):
+    text = """var x y; varexo e; parameters rho; rho = 0.5; model; x = rho*x(-1) + e; y = rho*y(-1) + x; end;
+        varobs y; shocks; var e = 1; end; estimated_params; rho; end;"""
+    _, problem, posterior = estimation_parts(write(text), autoregression_data())
+    assert posterior(np.array([0.99999]))[0] == problem.log_likelihood(np.array([0.99999]))[0] == -np.inf
+
+
 def test_compiled_steady_state_search_reaches_distant_draws(write):
     text = (DYNARE / "growth.inc").read_text() + "varobs y c; estimated_params; alpha; beta; delta; habit; end;"
     data = pd.DataFrame(np.exp(0.02 * np.random.default_rng(0).standard_normal((20, 2))), columns=["y", "c"])

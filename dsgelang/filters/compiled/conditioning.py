@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgelang.filters.state_space import AGREEMENT_SHARE, DIFFUSE_TOLERANCE, SINGULAR_SHARE
+from dsgelang.filters.state_space import AGREEMENT_SHARE, DATA_SHARE, DIFFUSE_TOLERANCE, SINGULAR_SHARE
 from dsgelang.numerics.dense import accumulate, add_row, largest, set_row, zeros
 from dsgelang.numerics.jit import inlined, kernel, leaf
 from dsgelang.numerics.lanes import LANES, fused, load, spread, store
@@ -86,6 +86,14 @@ def condition_diffuse(finite: Array, diffuse: Array, data: Array, states: int, o
 
 
 @inlined
+def _agreement(data: Array, largest_variance: float) -> float:
+    squares = 0.0
+    for datum in data:
+        squares += 0.0 if np.isnan(datum) else datum * datum
+    return min(AGREEMENT_SHARE * largest_variance, DATA_SHARE * squares) + 1e-24
+
+
+@inlined
 def correct_mean(means: Array, row: int, data: Array, states: int, out: Gains) -> float:
     """Updates means[row]. Returns the weighted squared forecast errors; infinity if a datum contradicts the model."""
     squares = 0.0
@@ -94,7 +102,7 @@ def correct_mean(means: Array, row: int, data: Array, states: int, out: Gains) -
         if out.precisions[k]:
             squares += max(out.precisions[k], 0.0) * error * error
             add_row(means, row, error, out.gains, k)
-        elif error * error > AGREEMENT_SHARE * out.largest_variances[states + k] + 1e-24:
+        elif error * error > _agreement(data, out.largest_variances[states + k]):
             return np.inf
     return squares
 

@@ -45,9 +45,12 @@ def _predict(dynamics: _Dynamics, covariance: Array, fresh: Array) -> None:
 @leaf
 def _weigh(covariance: Array, states: int, fall: Fall, out: Gains) -> None:
     """Notes how large each variance is. A state that the data fix keeps a rounding error."""
+    ceiling = 0.0  # a vast variance at the start must not blunt the test for ever
+    for i in range(len(fall.weights)):
+        ceiling = max(ceiling, 100 * covariance[i, i])
     for i in range(len(fall.weights)):
         out.largest_variances[i] = max(out.largest_variances[i], covariance[i, i])
-        rounding = 1e-15 * out.largest_variances[i] if i < states else 0.0
+        rounding = 1e-15 * min(out.largest_variances[i], ceiling) if i < states else 0.0
         fall.weights[i] = 1.0 / np.sqrt(_NEGLIGIBLE * abs(covariance[i, i]) + rounding + 1e-300)
 
 
