@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.commands.calibration import Target, label_of
-from dsgelang.commands.estimation import posterior_of, start_estimation
-from dsgelang.commands.likelihood import check_likelihood
+from dsgelang.commands.estimate.estimation import posterior_of, start_estimation
+from dsgelang.commands.estimate.remote import connected
+from dsgelang.commands.estimate.unknowns import Unknowns
+from dsgelang.commands.filtering.likelihood import check_likelihood
 from dsgelang.commands.native.evaluation import depending_on
-from dsgelang.commands.policy import set_discount
 from dsgelang.commands.program import Program, compute, read_call, read_overrides, written_options
 from dsgelang.commands.registry import COMMANDS
-from dsgelang.commands.remote import connected
 from dsgelang.commands.runner import RunSettings, available_cores, run_program
 from dsgelang.commands.session import Call, Session
-from dsgelang.commands.unknowns import Unknowns
+from dsgelang.commands.solve.policy import set_discount
 from dsgelang.errors import Location, ModelError, Problem, fault, suggestion
 from dsgelang.inference.posterior import Posterior
 from dsgelang.output.results import FIGURE_FORMATS, Results, Step

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import dsgelang
-from dsgelang.commands.estimation import posterior_of, start_estimation
+from dsgelang.commands.estimate.estimation import posterior_of, start_estimation
 from dsgelang.output.results import Step
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,7 @@ from scipy.interpolate import RegularGridInterpolator
 from support import MODFILES
 
 import dsgelang
-from dsgelang.commands.occbin import solve_occbin
+from dsgelang.commands.constraints.occbin import solve_occbin
 from dsgelang.output.results import Step
 
 R, BETA, RHO, SIGMA = 1.05, 0.945, 0.9, 0.01

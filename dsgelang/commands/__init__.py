@@ -1,1 +1,1 @@
-"""One handler for each statement of a model file, and the session that they share."""
+"""What runs a model file: its program, session and options. The subpackages hold a handler for each statement."""

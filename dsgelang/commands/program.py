@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from dsgelang.commands.declaring.values import assign
 from dsgelang.commands.native.evaluation import depending_on
 from dsgelang.commands.native.host import SessionHost, listed_variables
 from dsgelang.commands.native.statements import calls_stoch_simul, report_skipped, run_native
 from dsgelang.commands.options import Treatment, read_options, resolve
 from dsgelang.commands.registry import COMMANDS, NOT_PRODUCED
 from dsgelang.commands.session import Call, CommandSpec, Session
-from dsgelang.commands.solving import require_calibrated
-from dsgelang.commands.values import assign
+from dsgelang.commands.solve.solving import require_calibrated
 from dsgelang.errors import ModelError, Problem, Problems, fault, located_at, suggestion, unsupported
 from dsgelang.model.build import build_model
 from dsgelang.model.model import Model, require_kind

@@ -1,32 +1,13 @@
 """Every command and block that runs. Any other that Dynare has is refused by name."""
 
-from dsgelang.commands import (
-    counterfactual,
-    data_sources,
-    decompositions,
-    estimated_params,
-    estimation,
-    forecast,
-    foresight,
-    girf,
-    initial_conditions,
-    inspection,
-    model_comparison,
-    news,
-    occbin,
-    plc,
-    policy,
-    prior_predictive,
-    shock_blocks,
-    shock_decomposition,
-    simple_rules,
-    smoothing,
-    steady,
-    stoch_simul,
-    values,
-)
+from dsgelang.commands.constraints import occbin, plc
+from dsgelang.commands.declaring import data_sources, estimated_params, initial_conditions, shock_blocks, values
+from dsgelang.commands.estimate import estimation, model_comparison, prior_predictive
+from dsgelang.commands.explain import counterfactual, decompositions, forecast, girf, news, shock_decomposition
+from dsgelang.commands.filtering import smoothing
 from dsgelang.commands.options import Option, Treatment, flag, treated
 from dsgelang.commands.session import Call, CommandSpec, Session, already_done
+from dsgelang.commands.solve import foresight, inspection, policy, simple_rules, steady, stoch_simul
 from dsgelang.model.build import DEFINING
 from dsgelang.model.editing import EDITING
 

@@ -31,8 +31,8 @@ from dsgelang.solvers.system import Point, System
 from dsgelang.syntax import tree
 
 if TYPE_CHECKING:
-    from dsgelang.commands.likelihood import Fit
-    from dsgelang.commands.shock_decomposition import History
+    from dsgelang.commands.explain.shock_decomposition import History
+    from dsgelang.commands.filtering.likelihood import Fit
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Turns an expression of the syntax tree into a graph node, reporting every unknown name."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from dsgelang.errors import Problems, fault, suggestion
 from dsgelang.model.expressions import NUMBER, Graph, Node
@@ -102,6 +102,3 @@ def periods_in(call: tree.Call, node: Node) -> int:
     if abs(node.value) > MAX_LEAD_OR_LAG:
         raise fault(f"this lead or lag is over the limit of {MAX_LEAD_OR_LAG}", "Check it.", call.location)
     return int(node.value)
-
-
-Evaluate = Callable[[tree.Expression], float]

@@ -14,7 +14,7 @@ from pathlib import Path
 from octave import time_here
 
 import dsgelang
-from dsgelang.commands.likelihood import join_to_data
+from dsgelang.commands.filtering.likelihood import join_to_data
 from dsgelang.output.results import Step
 
 WHOLE = {"first_obs": 1, "presample": 0, "lik_init": 1}

@@ -18,7 +18,7 @@ import pandas as pd
 
 import dsgelang
 from dsgelang.analysis.simulation import draw_shocks, simulate, simulate_pruned
-from dsgelang.commands.likelihood import join_to_data
+from dsgelang.commands.filtering.likelihood import join_to_data
 from dsgelang.filters.mixture import smooth_mixture
 from dsgelang.filters.settings import MixtureSettings
 from dsgelang.output.results import Step

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
 import dsgelang
-from dsgelang.commands.likelihood import join_to_data
+from dsgelang.commands.filtering.likelihood import join_to_data
 from dsgelang.filters.kinked import run_kernel
 from dsgelang.filters.registry import FILTERS
 from dsgelang.filters.settings import ParticleSettings

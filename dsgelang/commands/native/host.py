@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dsgelang.commands import foresight
+from dsgelang.commands.estimate.unknowns import dynare_order
 from dsgelang.commands.native import series, settings
 from dsgelang.commands.native.steady_states import get_param_by_name, set_param_value
 from dsgelang.commands.native.structures import (
@@ -17,7 +17,7 @@ from dsgelang.commands.native.structures import (
     structure,
 )
 from dsgelang.commands.session import Session
-from dsgelang.commands.unknowns import dynare_order
+from dsgelang.commands.solve import foresight
 from dsgelang.data.matlab_readers import READERS
 from dsgelang.errors import ModelError
 from dsgelang.matlab.frames import Frame, Host

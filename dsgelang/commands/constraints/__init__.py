@@ -1,0 +1,1 @@
+"""Solutions and likelihoods with occasionally binding constraints."""

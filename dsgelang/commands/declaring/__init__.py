@@ -1,0 +1,1 @@
+"""Statements and blocks that set values for later commands."""

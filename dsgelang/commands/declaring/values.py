@@ -1,0 +1,142 @@
+"""Statements that set values: parameter assignments, initval, endval, histval and shocks."""
+
+from dsgelang.commands.calibration import Planned
+from dsgelang.commands.declaring.planned_shocks import read_planned
+from dsgelang.commands.options import Option, Treatment, flag, treated
+from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.errors import Problems, fault
+from dsgelang.model.build import assignments
+from dsgelang.model.model import require_kind
+from dsgelang.syntax import tree
+
+_VALUED = ["var", "varexo", "varexo_det"]
+
+
+def assign(session: Session, statement: tree.Assignment) -> None:
+    model, sources = session.model, session.calibration.computed_from
+    if model.kind_of(statement.name) != "parameters":
+        remedy = "Only a parameter is assigned outside a block; give a variable its value in initval."
+        raise fault(f"'{statement.name}' is declared by {model.kind_of(statement.name)}", remedy, statement.location)
+    session.calibration.values[statement.name] = value = session.evaluate(statement.value)
+    session.workspace.base.set(statement.name, value)  # MATLAB statements see it too
+    used = {name for name in tree.names_in(statement.value) if model.kind_of(name) == "parameters"}
+    sources[statement.name] = used.union(*(sources.get(name, ()) for name in used)) - {statement.name}
+
+
+def _set_values(session: Session, call: Call) -> None:
+    problems = Problems()
+    entries = assignments([call.statement])
+    if call.statement.name == "endval":
+        session.calibration.before_endval = dict(session.calibration.values)
+    elif call.statement.name == "histval":
+        session.calibration.history = {}
+    else:
+        session.calibration.given_paths = None
+    for entry in entries:
+        with problems.gathering():
+            require_kind(session.model.symbols, entry.name, _VALUED, entry.location)
+            value = session.evaluate(entry.value)
+            period = session.evaluate(entry.period) if entry.period else None
+            if call.statement.name != "histval" and period is None:
+                session.calibration.values[entry.name] = value
+            elif call.statement.name == "histval" and period is not None and period.is_integer() and period <= 0:
+                session.calibration.history[entry.name, int(period)] = value
+            else:
+                remedy = "Write 'k = 1;' in initval and endval, and 'k(0) = 1;' or 'k(-1) = 1;' in histval."
+                raise fault(f"this period of {entry.name} does not fit {call.statement.name}", remedy, entry.location)
+    required = session.model.variables + session.model.exogenous if call["all_values_required"] else ()
+    if missing := [name for name in required if name not in {entry.name for entry in entries}]:
+        problems.add(
+            f"all_values_required, but there is none for {', '.join(missing)}", "Add them.", call.statement.location
+        )
+    problems.raise_if_any()
+
+
+def _require_noise(session: Session, names: tuple[tree.Name, ...]) -> None:
+    """Shocks, or observables with their measurement errors, and never one of each."""
+    model = session.model
+    for name in names:
+        require_kind(model.symbols, name.text, ["varexo", "var"], name.location)
+        if model.kind_of(name.text) == "var" and name.text not in model.observables:
+            remedy = "List it in varobs to give it a measurement error, or name the shock that you meant."
+            raise fault(f"'{name.text}' is a variable that is not observed", remedy, name.location)
+    if len({model.kind_of(name.text) for name in names}) > 1:
+        raise fault("a shock cannot be correlated with a measurement error", "Name two of one kind.", names[0].location)
+
+
+def noise_target(session: Session, kind: str, names: tuple[tree.Name, ...]) -> tuple[str, ...]:
+    _require_noise(session, names)
+    if kind == "corr" and names[0].text == names[1].text:
+        raise fault("a correlation needs two different names", "Correct one of them.", names[0].location)
+    return kind, *sorted(name.text for name in names)
+
+
+def _set_noise(session: Session, entry: tree.ShockEntry, subject: tree.ShockEntry | None) -> None:
+    """`subject` is the last `var e;`, to which stderr refers."""
+    if entry.keyword in ("var", "corr") and entry.numbers and len(entry.names) <= 2:
+        _, *names = noise_target(session, entry.keyword, entry.names)
+        value = session.evaluate(entry.numbers[0])
+        if (entry.keyword == "corr" and abs(value) > 1) or (len(names) == 1 and value < 0):
+            remedy = "A variance is 0 or more, and a correlation lies from -1 to 1."
+            raise fault(f"this value is {value:g}", remedy, entry.location)
+        session.calibration.set_pair([names[0], names[-1]], value, is_correlation=entry.keyword == "corr")
+    elif subject is None or len(subject.names) > 1 or entry.keyword not in ("var", "stderr"):
+        remedy = "Write 'var e; stderr 0.1;' or 'var e, u = 0.01;' or 'var e; periods 1:4; values 0.1;'."
+        raise fault(f"this {entry.keyword} is out of place", remedy, entry.location)
+    elif entry.keyword == "stderr":
+        session.calibration.set(noise_target(session, "stderr", subject.names), session.evaluate(entry.numbers[0]))
+
+
+def _shocks(session: Session, call: Call) -> None:
+    calibration, surprise, multiplies = (
+        session.calibration,
+        call.options.get("surprise"),
+        call.statement.name == "mshocks",
+    )
+    if call["overwrite"] and surprise:
+        calibration.surprise_shocks = ()
+    elif call["overwrite"]:
+        calibration.foreseen_shocks = ()
+        if not multiplies:
+            calibration.covariances, calibration.correlations = {}, {}
+    problems = Problems()
+    subject, unused = None, None
+    planned: list[Planned] = []
+    entries = [entry for entry in call.statement.entries if isinstance(entry, tree.ShockEntry)]
+    while entries:
+        entry = entries.pop(0)
+        if entry.names and unused:
+            break
+        if entry.names:
+            subject = None if entry.numbers else entry
+        unused = subject if entry.names else None
+        with problems.gathering():
+            if subject and entry.keyword == "periods" and entries and entries[0].keyword == "values":
+                planned += read_planned(
+                    session, subject, entry, entries.pop(0), _VALUED[1 : 2 if surprise else 3], multiplies
+                )
+
+            else:
+                _set_noise(session, entry, subject)
+    if unused:
+        problems.add(f"nothing is said of {unused.names[0].text}", "Follow it with 'stderr 0.1;'.", unused.location)
+    problems.raise_if_any()
+    if surprise:
+        calibration.surprise_shocks += tuple(planned)
+    else:
+        calibration.foreseen_shocks += tuple(planned)
+
+
+_OVERWRITE = Option("overwrite", flag, False, lasting=False)
+_VALUE_OPTIONS = (Option("all_values_required", flag, False, lasting=False),)
+COMMANDS = (
+    CommandSpec("initval", _set_values, _VALUE_OPTIONS),
+    CommandSpec("endval", _set_values, _VALUE_OPTIONS + treated(Treatment.REFUSED, "learnt_in")),
+    CommandSpec("histval", _set_values, _VALUE_OPTIONS),
+    CommandSpec(
+        "shocks",
+        _shocks,
+        (_OVERWRITE, Option("surprise", flag, False, lasting=False), *treated(Treatment.REFUSED, "learnt_in")),
+    ),
+    CommandSpec("mshocks", _shocks, (_OVERWRITE, *treated(Treatment.REFUSED, "learnt_in relative_to_initval"))),
+)

@@ -1,0 +1,1 @@
+"""estimation and its stages, and the commands on priors and evidence."""

@@ -1,0 +1,1 @@
+"""Commands that explain an estimate, or carry it forward."""

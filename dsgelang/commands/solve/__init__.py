@@ -1,0 +1,1 @@
+"""Commands that solve the model, and the diagnoses when that fails."""
