@@ -46,9 +46,7 @@ def _newton_steps(equations: Equations, point: Array) -> tuple[Array, float]:
             return point, 0 if equations.error(point) < 1e-12 else np.inf
         rows, columns = equilibrate(np.abs(jacobian))
         rows = rows if len(rows) == len(columns) else np.ones(len(rows))  # a spare equation may be only noise
-        if not np.isfinite(scaled := jacobian * np.outer(rows, columns)).all():  # LAPACK would print a complaint
-            return point, np.inf
-        step = -columns * np.linalg.lstsq(scaled, rows * residuals, rcond=1e-13)[0]
+        step = -columns * np.linalg.lstsq(jacobian * np.outer(rows, columns), rows * residuals, rcond=1e-13)[0]
         size = np.max(np.abs(step) / (np.abs(point) + 1e-3))
         for halvings in range(30 if size > 1e-10 else 1):
             trial = point + step / 2**halvings

@@ -22,7 +22,9 @@ def _best_response(weights: Array, equations: Array, given: Array) -> Array:
     basis, triangle = scipy.linalg.qr(equations.T, check_finite=False)
     bound, free = np.hsplit(basis, [len(equations)])
     feasible = -bound @ scipy.linalg.solve_triangular(triangle[: len(equations)], given, trans="T", check_finite=False)
-    return feasible - free @ np.linalg.lstsq(free.T @ weights @ free, free.T @ weights @ feasible, rcond=1e-14)[0]
+    if not np.isfinite(curvature := free.T @ weights @ free).all():  # LAPACK would print a complaint
+        raise np.linalg.LinAlgError
+    return feasible - free @ np.linalg.lstsq(curvature, free.T @ weights @ feasible, rcond=1e-14)[0]
 
 
 def solve_discretion(system: System, steady_state: Point, criterion: float) -> FirstOrder:

@@ -159,9 +159,10 @@ def unstable_roots(result: FirstOrder, criterion: float) -> int:
 
 def no_solution(model: Model, system: System, point: Point, result: FirstOrder, criterion: float) -> ModelError:
     names = ", ".join(dict.fromkeys(model.origin_of(model.all_variables[k])[0] for k in result.suspects))
+    roots, forward = unstable_roots(result, criterion), len(model.forward)
     counts = (
-        f"{unstable_roots(result, criterion)} roots outside the unit circle for "
-        f"{len(model.forward)} forward-looking variables"
+        f"{roots} root{'s' * (roots != 1)} outside the unit circle for "
+        f"{forward} forward-looking variable{'s' * (forward != 1)}"
     )
     failed = "the Blanchard-Kahn conditions fail"
     cause, remedy = {
@@ -177,7 +178,10 @@ def no_solution(model: Model, system: System, point: Point, result: FirstOrder, 
             "Check for a persistence above 1, and that a stock chosen last period appears as k(-1).",
         ),
         Status.RANK_FAILURE: (
-            f"{failed}: there are {counts}, but the rank condition fails, since {names} explodes whatever they do",
+            (
+                f"{failed}: the count is right, with {counts}, but the rank condition fails, "
+                f"since {names} explodes whatever they do"
+            ),
             "Check the timing of these variables: one part of the model is explosive and another indeterminate.",
         ),
         Status.NOT_AT_TARGET: (
