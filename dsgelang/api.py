@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from dsgelang.commands.calibration import Target, label_of
+from dsgelang.commands.connection import connected
 from dsgelang.commands.estimate.estimation import posterior_of, start_estimation
-from dsgelang.commands.estimate.remote import connected
 from dsgelang.commands.estimate.unknowns import Unknowns
 from dsgelang.commands.filtering.likelihood import check_likelihood
 from dsgelang.commands.native.evaluation import depending_on

@@ -1,6 +1,5 @@
 """The command line. Each command imports what it needs, so that the others start quickly."""
 
-import gc
 import shutil
 import sys
 from collections.abc import Callable, Iterable
@@ -9,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from dsgelang import startup
 from dsgelang.errors import ModelError, fault, suggestion
 from dsgelang.resources import bundled
 from dsgelang.version import __version__
 
 if TYPE_CHECKING:
     from dsgelang.commands.program import Program
-
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Commands(click.Group):
@@ -42,12 +40,11 @@ class _Commands(click.Group):
 
 
 def start() -> None:
-    """The installed command. The garbage collector would spend a fifth of a short run on the libraries' objects."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
+    """The installed command."""
+    startup.collect_less_often()
+    startup.postpone_unused_imports()
+    with startup.quick_exit():
         main(prog_name="dsgelang")
-    finally:
-        gc.freeze()
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

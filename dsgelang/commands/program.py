@@ -29,8 +29,6 @@ from dsgelang.syntax.source import Source
 
 Overrides = Mapping[str, tuple[tree.Option, ...]]  # by command
 
-_COMPUTING = [name for name, spec in COMMANDS.items() if spec.computes]
-
 
 def written_options(command: str, options: Mapping[str, str], origin: str) -> tuple[tree.Option, ...]:
     """Options given outside a file, as text, checked as they would be inside one."""
@@ -95,8 +93,12 @@ def _commands_in(items: Iterable[Item]) -> list[tree.Command]:
     return [each for each in statements_in(items) if isinstance(each, tree.Command)]
 
 
+def _is_computing(command: tree.Command) -> bool:
+    return command.name in COMMANDS and COMMANDS[command.name].computes
+
+
 def computes(item: Item) -> bool:
-    return any(each.name in _COMPUTING and COMMANDS[each.name].reads_values for each in _commands_in([item]))
+    return any(_is_computing(each) and COMMANDS[each.name].reads_values for each in _commands_in([item]))
 
 
 @dataclass(frozen=True)
@@ -222,7 +224,7 @@ class Program:
         found = self.problems(Reporter())
         if self.model_problems or any(not problem.stops_only_there for problem in found):
             raise ModelError(*found)
-        computing = [command for command in _commands_in(self.items) if command.name in _COMPUTING]
+        computing = [command for command in _commands_in(self.items) if _is_computing(command)]
         if found and computing and found[0].location and found[0].location.line > computing[0].location.line:
             problem = found[0]
             reporter.warn(Problem(f"the run will stop early: {problem.cause}", problem.remedy, problem.location))

@@ -1,13 +1,10 @@
 """Every command and block that runs. Any other that Dynare has is refused by name."""
 
-from dsgelang.commands.constraints import occbin, plc
-from dsgelang.commands.declaring import data_sources, estimated_params, initial_conditions, shock_blocks, values
-from dsgelang.commands.estimate import estimation, model_comparison, prior_predictive
-from dsgelang.commands.explain import counterfactual, decompositions, forecast, girf, news, shock_decomposition
-from dsgelang.commands.filtering import smoothing
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+
 from dsgelang.commands.options import Option, Treatment, flag, treated
 from dsgelang.commands.session import Call, CommandSpec, Session, already_done
-from dsgelang.commands.solve import foresight, inspection, policy, simple_rules, steady, stoch_simul
 from dsgelang.model.build import DEFINING
 from dsgelang.model.editing import EDITING
 
@@ -36,34 +33,40 @@ def _restrict(session: Session, call: Call) -> None:
 
 
 _SPECS = (
-    *(CommandSpec(name, already_done, has_options=name not in _WITH_ARGUMENTS) for name in DEFINING),
+    *(CommandSpec(name, already_done, has_options=name not in _WITH_ARGUMENTS) for name in DEFINING if name != "model"),
     *(CommandSpec(name, already_done, _MODEL_OPTIONS) for name in ("model", "model_options")),
     *(
         CommandSpec(name, _restrict, treated(Treatment.COSMETIC, "relative_irf"))
         for name in ("irf_calibration", "moment_calibration")
     ),
-    *values.COMMANDS,
-    *estimated_params.COMMANDS,
-    *steady.COMMANDS,
-    *stoch_simul.COMMANDS,
-    *policy.COMMANDS,
-    *data_sources.COMMANDS,
-    *simple_rules.COMMANDS,
-    *inspection.COMMANDS,
-    *initial_conditions.COMMANDS,
-    *foresight.COMMANDS,
-    *occbin.COMMANDS,
-    *plc.COMMANDS,
-    *shock_blocks.COMMANDS,
-    *smoothing.COMMANDS,
-    *shock_decomposition.COMMANDS,
-    *decompositions.COMMANDS,
-    *news.COMMANDS,
-    *forecast.COMMANDS,
-    *counterfactual.COMMANDS,
-    *estimation.COMMANDS,
-    *girf.COMMANDS,
-    *prior_predictive.COMMANDS,
-    *model_comparison.COMMANDS,
 )
-COMMANDS = {spec.name: spec for spec in _SPECS}
+# Each has its COMMANDS. The commonest come first.
+_MODULES = """declaring.values solve.steady solve.stoch_simul solve.foresight solve.inspection solve.policy
+declaring.initial_conditions declaring.estimated_params declaring.data_sources declaring.shock_blocks solve.simple_rules
+constraints.occbin constraints.plc filtering.smoothing explain.shock_decomposition explain.decompositions explain.news
+explain.forecast explain.counterfactual explain.girf estimate.estimation estimate.prior_predictive
+estimate.model_comparison""".split()
+
+
+class _Registry(Mapping[str, CommandSpec]):
+    """Imports only as many modules as it takes to find a name, so that a short run starts sooner."""
+
+    def _specs(self) -> Iterator[CommandSpec]:
+        yield from _SPECS
+        for module in _MODULES:
+            yield from import_module(f"dsgelang.commands.{module}").COMMANDS
+
+    def __getitem__(self, name: str) -> CommandSpec:
+        for spec in self._specs():
+            if spec.name == name:
+                return spec
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return (spec.name for spec in self._specs())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self._specs())
+
+
+COMMANDS = _Registry()

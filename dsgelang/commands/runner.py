@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dsgelang.commands.estimate.remote import connected
+from dsgelang.commands.connection import connected
 from dsgelang.commands.program import Program
 from dsgelang.commands.session import Session
 from dsgelang.errors import ModelError, fault

@@ -14,39 +14,12 @@ from filelock import FileLock, Timeout
 
 from dsgelang.data.mode_files import SavedMode, write_mode_file
 from dsgelang.errors import fault
+from dsgelang.output.csv_files import write_csv
 from dsgelang.output.results import Results, Step
 from dsgelang.resources import replacing
 from dsgelang.version import __version__
 
 MANIFEST_FORMAT = 1
-_ROWS_AT_A_TIME = 20_000
-
-
-def _as_text(cell: object) -> object:
-    """A spreadsheet would run a label that starts like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-
-
-def _append_numbers(table: pd.DataFrame, path: Path) -> None:
-    """For a long table of finite numbers, which pandas writes twenty times slower."""
-    with path.open("ab") as file:
-        for first in range(0, len(table), _ROWS_AT_A_TIME):
-            part = table.iloc[first : first + _ROWS_AT_A_TIME]
-            rows = orjson.dumps(np.ascontiguousarray(part), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].split(b"],[")
-            file.write(b"".join([b"%d,%s\n" % pair for pair in zip(part.index.tolist(), rows, strict=True)]))
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    is_long = table.size > _ROWS_AT_A_TIME and isinstance(table.index, pd.RangeIndex)
-    if is_long and (table.dtypes == np.float64).all() and np.isfinite(table).all(axis=None):
-        write_csv(table.iloc[:0], path)
-        _append_numbers(table, path)
-        return
-    flat = table.reset_index(allow_duplicates=True)
-    for position, dtype in enumerate(flat.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            flat.isetitem(position, flat.iloc[:, position].map(_as_text))
-    flat.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 
 
 def step_folder(number: int, step: Step) -> str:

@@ -2,7 +2,7 @@
 
     python tests/benchmarks/whole_run.py MODEL.mod...
 
-Both work on a copy of the model's folder, on one thread, and draw nothing.
+Both work on a copy of the model's folder, on one thread, and draw nothing. Each figure is a median of several runs.
 """
 
 import compileall
@@ -15,7 +15,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from dsgelang.resources import PACKAGE
+
+ROUNDS = 5
 
 
 def measure(command, folder, cache):
@@ -40,9 +44,14 @@ def compare(model):
         }
 
 
+def medians(model):
+    rounds = [compare(model) for _ in range(ROUNDS)]
+    return {label: np.median([each[label] for each in rounds], axis=0) for label in rounds[0]}
+
+
 if __name__ == "__main__":
     compileall.compile_dir(PACKAGE, quiet=1)  # as installing does
-    runs = {name: compare(Path(name)) for name in sys.argv[1:]}
+    runs = {name: medians(Path(name)) for name in sys.argv[1:]}
     for name, found in runs.items():
         print(
             Path(name).name, *(f"{label} {seconds:.2f} s, {peak:.0f} MB;" for label, (seconds, peak) in found.items())

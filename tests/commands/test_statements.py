@@ -102,6 +102,10 @@ def test_an_estimated_variance_keeps_a_correlation_or_a_covariance_as_it_was_giv
         assert posterior([3.0]) == pytest.approx(-np.log(2 * np.pi * variance) / 2)
 
 
+def test_no_two_commands_share_a_name():
+    assert len(set(COMMANDS)) == len(COMMANDS)
+
+
 def compatibility_tables():
     lines = []
     for name, spec in COMMANDS.items():

@@ -1,8 +1,8 @@
-"""Connects to a Dask cluster, and packs a posterior so that a worker with no access to our disk can build it."""
+"""Packs a posterior so that a worker with no access to our disk can build it."""
 
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,6 @@ from dsgelang.inference.workers import Workers
 from dsgelang.solvers.system import System
 from dsgelang.version import __version__
 
-_SECONDS_TO_CONNECT = 10
 _RESUME = "Run again with --resume, on the cluster or without it."
 
 
@@ -45,25 +44,6 @@ def with_recipe(posterior: Posterior, problem: Problem) -> Posterior:
         _unpacked, __version__, problem.system.source(), replace(problem, system=without_code), posterior.prior
     )
     return replace(posterior, recipe=recipe)
-
-
-@contextmanager
-def connected(cluster: Any) -> Iterator[Any]:
-    """A client for an address. A caller's own client, or None, passes through."""
-    with ExitStack() as stack:
-        if isinstance(cluster, str):
-            try:
-                from distributed import Client
-            except ImportError:
-                raise fault("a cluster needs Dask", "Install dsgelang with its extra 'cluster'.") from None
-            try:
-                cluster = stack.enter_context(Client(cluster, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
-            except (OSError, ValueError) as error:
-                remedy = (
-                    "Start one with 'dask scheduler', and give the address that it prints, such as tcp://host:8786."
-                )
-                raise fault(f"cannot reach a Dask scheduler at {cluster}: {error}", remedy) from None
-        yield cluster
 
 
 @contextmanager
