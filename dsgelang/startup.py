@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 _UNUSED_PARTS_OF_NUMPY = ("f2py", "testing", "polynomial", "ctypeslib")
 
 

@@ -178,21 +178,39 @@ def factor_lu(matrix: Array, size: int) -> tuple[Array, float]:
     return pivots, _eliminate(matrix, pivots)
 
 
+@inlined
+def _substitute(factors: Array, right: Array, i: int, first: int, end: int, scale: float) -> None:
+    """right[i] = scale * (right[i] - factors[i, first:end] right[first:end]), with the sums kept in registers."""
+    j, width = 0, right.shape[1]
+    while j < width:
+        second, third = min(j + LANES, width - LANES), min(j + 2 * LANES, width - LANES)  # past the end, they repeat
+        a, b, c = load(right, i, j), load(right, i, second), load(right, i, third)
+        for k in range(first, end):
+            factor = spread(-factors[np.uint64(i), np.uint64(k)])
+            a, b = fused(factor, load(right, k, j), a), fused(factor, load(right, k, second), b)
+            c = fused(factor, load(right, k, third), c)
+        store(right, i, j, a * spread(scale))
+        store(right, i, second, b * spread(scale))
+        store(right, i, third, c * spread(scale))
+        j += 3 * LANES
+
+
 @leaf
 def solve_lu(factors: Array, pivots: Array, right: Array) -> None:
-    """Overwrite `right` with the solution."""
+    """Overwrite `right` with the solution. The zeros at the far end of each row of the factors are skipped."""
     size = len(pivots)
     for k in range(size):
         _swap_rows(right, k, pivots[k])
     for i in range(size):
-        for k in range(i):
-            if factors[i, k] != 0.0:
-                add_row(right, i, -factors[i, k], right, k)
+        first = 0
+        while first < i and factors[i, first] == 0.0:
+            first += 1
+        _substitute(factors, right, i, first, i, 1.0)
     for i in range(size - 1, -1, -1):
-        for k in range(size - 1, i, -1):
-            if factors[i, k] != 0.0:
-                add_row(right, i, -factors[i, k], right, k)
-        set_row(right, i, 1.0 / factors[i, i], right, i)
+        end = size
+        while end > i + 1 and factors[i, end - 1] == 0.0:
+            end -= 1
+        _substitute(factors, right, i, i + 1, end, 1.0 / factors[i, i])
 
 
 @kernel
