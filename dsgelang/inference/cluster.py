@@ -38,7 +38,7 @@ class ClusterWorkers(Workers):
         self._client = client
         self._recipes: dict[str, Any] = {}
 
-    def tasks_for(self, draws: int) -> int:
+    def tasks_for(self, draws: int, in_a_piece: int) -> int:
         self.count = max(1, sum(self._client.nthreads().values()))  # workers come and go
         return max(1, min(draws // 2, self.count * (2 if self.count <= _FEW_THREADS else 1)))
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import scipy
 
 from dsgelang.inference.posterior import Posterior
 from dsgelang.numerics.matrices import Array
@@ -17,25 +16,24 @@ class Unbounded:
     def __init__(self, lower: Array, upper: Array, spreads: Array) -> None:
         self._between = np.isfinite(lower) & np.isfinite(upper)
         self._beside = np.isfinite(lower) ^ np.isfinite(upper)
+        self._is_bent = self._between | self._beside
         self._origin = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))
         self._unit = np.where(self._between, upper - lower, np.where(np.isfinite(upper), -spreads, spreads))
 
     def to_values(self, points: Array) -> Array:
-        bent = np.where(self._between, scipy.special.expit(points), np.exp(np.minimum(points, 500)))
-        return self._origin + self._unit * np.where(self._between | self._beside, bent, points)
+        grown = np.exp(np.minimum(points, 500))
+        return self._origin + self._unit * np.where(self._is_bent, grown / (1 + self._between * grown), points)
 
     def from_values(self, values: Array) -> Array:
         """A value on a bound moves just inside it."""
         share = (values - self._origin) / np.where(self._unit == 0, 1, self._unit)
-        inside = np.where(share > 0, share, 1e-4)
-        bent = np.where(self._between, scipy.special.logit(np.where(inside < 1, inside, 1 - 1e-4)), np.log(inside))
-        return np.where(self._between | self._beside, bent, share)
+        rest = 1 - self._between * share
+        return np.where(self._is_bent, np.log(np.where(share > 0, share, 1e-4) / np.where(rest > 0, rest, 1e-4)), share)
 
     def log_jacobian(self, points: Array) -> Array:
         """Of to_values at each row, up to a constant."""
-        return np.where(
-            self._between, scipy.special.log_expit(points) + scipy.special.log_expit(-points), self._beside * points
-        ).sum(axis=-1)
+        distances = np.abs(points[..., self._between])
+        return points[..., self._beside].sum(axis=-1) - (distances + 2 * np.log(1 + np.exp(-distances))).sum(axis=-1)
 
     def slopes(self, values: Array) -> Array:
         """Of to_values, at the point that gives `values`."""

@@ -1,5 +1,6 @@
 """Where work runs: here on threads, since compiled posteriors release the GIL. cluster.py runs it elsewhere."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +21,7 @@ Result = TypeVar("Result")
 Progress = Callable[[float | None, str], None]
 
 SECONDS_IN_A_PIECE = 1.0  # between two chances to keep what is done
-_DRAWS_IN_A_TASK = 64
+_TASKS_IN_A_PIECE = 32  # for each thread, so that none waits long for the last of another's
 
 
 def no_progress(share: float | None, note: str) -> None:
@@ -39,14 +40,14 @@ class Pace:
     """Chooses how much work makes a piece. No result may depend on that."""
 
     def __init__(self, first: int) -> None:
-        self._size = first
+        self._size = self.fitting = first  # it grows by steps towards what would fit
 
     @contextmanager
     def piece(self, left: int, patience: float = 1.0) -> Iterator[int]:
         size, start = min(self._size, left), time.perf_counter()
         yield size
-        fitting = size * patience * SECONDS_IN_A_PIECE / max(time.perf_counter() - start, 1e-6)
-        self._size = max(1, int(min(fitting, max(8 * size, self._size))))
+        self.fitting = int(size * patience * SECONDS_IN_A_PIECE / max(time.perf_counter() - start, 1e-6))
+        self._size = max(1, min(self.fitting, max(8 * size, self._size)))
 
 
 class Workers:
@@ -64,8 +65,9 @@ class Workers:
     def pace(self, posterior: Posterior, work: str, first: int) -> Pace:
         return self._paces.setdefault((posterior.name, work), Pace(first))
 
-    def tasks_for(self, draws: int) -> int:
-        return max(1, min(self.count, draws // 4), draws // _DRAWS_IN_A_TASK)
+    def tasks_for(self, draws: int, in_a_piece: int) -> int:
+        """How many tasks to cut `draws` into, if a whole piece has `in_a_piece`."""
+        return max(1, min(draws // 2, self.count * math.ceil(_TASKS_IN_A_PIECE * draws / max(draws, in_a_piece, 1))))
 
     def patience(self) -> float:
         """How many times the usual length a piece of evaluations may take."""
@@ -73,11 +75,14 @@ class Workers:
 
     def evaluate(self, posterior: Posterior, draws: Array) -> Evaluations:
         def next_piece() -> Sequence[Array]:
-            with self.pace(posterior, "evaluate", 4 * self.count).piece(len(draws) - done, self.patience()) as size:
+            with pace.piece(len(draws) - done, self.patience()) as size:
                 piece = draws[done : done + max(size, 4 * self.count)]
-                found = self.map(Posterior.evaluate, posterior, np.array_split(piece, self.tasks_for(len(piece))))
+                found = self.map(
+                    Posterior.evaluate, posterior, np.array_split(piece, self.tasks_for(len(piece), pace.fitting))
+                )
             return [np.concatenate(part) for part in zip(*found, strict=True)]
 
+        pace = self.pace(posterior, "evaluate", 4 * self.count)
         pieces, done = list[Sequence[Array]](), 0
         while done < len(draws) or not pieces:
             pieces.append(self.journal.recall([posterior.name, draws, done], next_piece))

@@ -118,7 +118,7 @@ def projection(folder):
     for cores in CORES:
         work = PARTICLES * draw / cores
         workers = ClusterWorkers(SimpleNamespace(nthreads=lambda cores=cores: {"all": cores}))
-        dispatch = workers.tasks_for(PARTICLES) * task * (cores > CORES[0])  # two cores need no cluster
+        dispatch = workers.tasks_for(PARTICLES, PARTICLES) * task * (cores > CORES[0])  # two cores need no cluster
         overhead = math.ceil(work / (workers.patience() * SECONDS_IN_A_PIECE - dispatch)) * dispatch
         print(f"{cores:5} cores: {STAGES * (work + overhead + serial) / 60:.0f} minutes, projected")
 

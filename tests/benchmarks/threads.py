@@ -12,7 +12,7 @@ from pathlib import Path
 import dsgelang
 
 MODFILES = Path(__file__).parents[2] / "modfiles"
-SIZES = {"two_sector.mod": (600, 4), "nk.mod": (20_000, 8)}  # particles and temperatures
+SIZES = {"two_sector.mod": (600, 6), "nk.mod": (20_000, 25)}  # particles and temperatures
 ROUNDS = 3
 
 

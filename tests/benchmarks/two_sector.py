@@ -50,7 +50,7 @@ def compare_speed(folder: Path) -> None:
 
     setup = "options_.order = 2; options_.qz_criterium = 1 - 1e-6;"
     theirs = time_in_dynare(folder / "timed.mod", setup, "[dr, value] = resol(0, M_, options_, oo_);", 10)[0]
-    shortest = model.log_posterior(data, nobs=1)  # so our time includes the filter's start and one period
+    shortest = model.log_posterior(data, last_obs=1)  # so our time includes the filter's start and one period
     ours = time_here(lambda: shortest(0.999 * shortest.start), repeats=200)
     print(f"the solution: Dynare {1e3 * theirs:.1f} ms, dsgelang {1e3 * ours:.2f} ms, ratio {theirs / ours:.1f}")
 
