@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from dsgelang.inference.posterior import Posterior
 from dsgelang.inference.workers import Result, Task, Workers
 
-_FEW_THREADS = 64  # up to which each gets two tasks, to even out their speeds
-_THREADS_FOR_A_SECOND = 250  # Dask spends about a millisecond on a task, so a large cluster needs longer pieces
+# Dask spends a few milliseconds on each task, in turn. So a larger cluster gets fewer for a thread, and longer pieces.
+_FEW_THREADS, _MOST_TASKS, _MOST_PATIENCE = 16, 500, 4.0
 _MOST_ROUNDS = 5
 _building = threading.Lock()  # a worker's threads share one posterior
 
@@ -40,10 +40,10 @@ class ClusterWorkers(Workers):
 
     def tasks_for(self, draws: int, in_a_piece: int) -> int:
         self.count = max(1, sum(self._client.nthreads().values()))  # workers come and go
-        return max(1, min(draws // 2, self.count * (2 if self.count <= _FEW_THREADS else 1)))
+        return max(1, min(draws // 2, _MOST_TASKS, self.count * (2 if self.count <= _FEW_THREADS else 1)))
 
     def patience(self) -> float:
-        return max(1.0, self.count / _THREADS_FOR_A_SECOND)
+        return min(max(1.0, self.count / _FEW_THREADS), _MOST_PATIENCE)
 
     def _recipe(self, posterior: Posterior) -> Any:
         """As a task's result, which the scheduler can make again, unlike scattered data."""

@@ -116,9 +116,9 @@ def projection(folder):
     serial, task = serial_seconds(flat, folder), seconds_for_a_task(flat)
     print(f"a draw {1e3 * draw:.1f} ms; the rest of a stage {serial:.2f} s; a task {1e3 * task:.2f} ms")
     for cores in CORES:
-        work = PARTICLES * draw / cores
         workers = ClusterWorkers(SimpleNamespace(nthreads=lambda cores=cores: {"all": cores}))
-        dispatch = workers.tasks_for(PARTICLES, PARTICLES) * task * (cores > CORES[0])  # two cores need no cluster
+        tasks = workers.tasks_for(PARTICLES, PARTICLES)
+        work, dispatch = PARTICLES * draw / min(cores, tasks), tasks * task * (cores > 2)  # two need no cluster
         overhead = math.ceil(work / (workers.patience() * SECONDS_IN_A_PIECE - dispatch)) * dispatch
         print(f"{cores:5} cores: {STAGES * (work + overhead + serial) / 60:.0f} minutes, projected")
 

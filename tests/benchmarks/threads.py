@@ -6,40 +6,51 @@ python tests/benchmarks/threads.py
 import multiprocessing
 import statistics
 import time
-import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import dsgelang
+from dsgelang.commands.program import Program
+from dsgelang.output.terminal import Reporter
 
 MODFILES = Path(__file__).parents[2] / "modfiles"
-SIZES = {"two_sector.mod": (600, 6), "nk.mod": (20_000, 25)}  # particles and temperatures
-ROUNDS = 3
+SIZES = {"two_sector.mod": (600, 4), "nk.mod": (20_000, 10)}  # particles and temperatures
+ROUNDS = 7
 
 
-def seconds_of_sampling(name, jobs, start_together):
-    warnings.simplefilter("ignore")
-    model = dsgelang.load(MODFILES / name, defines={"ESTIMATE": 1})
+class Stopwatch(Reporter):
+    """Times the sampling alone. Runs that share a barrier start it together."""
 
-    def estimate(particles, steps):
-        sampler = {"particles": particles, "steps": steps}
-        options = {"posterior_sampling_method": "hssmc", "posterior_sampler_options": sampler, "mode_compute": 0}
+    def __init__(self, barrier):
+        self.barrier = barrier
+
+    @contextmanager
+    def progress(self, task):
+        if task == "Sampling":
+            self.barrier.wait()
         start = time.perf_counter()
-        model.estimate(jobs=jobs, bayesian_irf=False, smoother=False, forecast=0, **options)
-        return time.perf_counter() - start
-
-    estimate(10, 2)
-    start_together.wait()
-    fixed = estimate(10, 2)  # reading, loading and smoothing
-    return estimate(*SIZES[name]) - fixed
+        yield lambda share, note: None
+        if task == "Sampling":
+            self.seconds = time.perf_counter() - start
 
 
-def throughput(name, processes, jobs):
-    with multiprocessing.Manager() as manager, multiprocessing.Pool(processes) as pool:
-        times = pool.starmap(seconds_of_sampling, [(name, jobs, manager.Barrier(processes))] * processes)
-    return sum(1 / seconds for seconds in times)
+def seconds_of_sampling(name, jobs, barrier):
+    watch, sampler = Stopwatch(barrier), dict(zip(("particles", "steps"), SIZES[name], strict=True))
+    model = dsgelang.Model(Program.read(MODFILES / name, {"ESTIMATE": "1"}, [], watch), watch)
+    options = {"posterior_sampling_method": "hssmc", "posterior_sampler_options": sampler, "mode_compute": 0}
+    model.estimate(jobs=jobs, bayesian_irf=False, smoother=False, **options)
+    return watch.seconds
 
 
 if __name__ == "__main__":
-    for name in SIZES:
-        shares = [throughput(name, 1, 2) / throughput(name, 2, 1) for _ in range(ROUNDS)]
-        print(f"{name}: two threads reach {statistics.median(shares):.0%} of two runs' joint throughput", flush=True)
+    with multiprocessing.Manager() as manager, multiprocessing.Pool(2) as pool:
+
+        def throughput(name, runs, jobs):
+            times = pool.starmap(seconds_of_sampling, [(name, jobs, manager.Barrier(runs))] * runs, chunksize=1)
+            return sum(1 / seconds for seconds in times)
+
+        for name in SIZES:
+            shares = sorted(throughput(name, 1, 2) / throughput(name, 2, 1) for _ in range(ROUNDS))
+            print(
+                f"{name}: {statistics.median(shares):.0%} of the joint throughput ({shares[0]:.0%} to {shares[-1]:.0%})"
+            )
