@@ -43,7 +43,7 @@ def compare_speed(folder: Path) -> None:
 
     posterior = dsgelang.load(model).log_posterior()
     # A nearby point, since the solver starts from the solution at the starting values.
-    ours = time_here(lambda: posterior(0.99 * posterior.start), repeats=300)
+    ours = time_here(lambda: posterior(0.99 * posterior.start), repeats=1500)
     print(f"log posterior: Dynare {their_value:.5f}, dsgelang {posterior(posterior.start):.5f}")
     print(f"one evaluation: Dynare {1e3 * theirs:.1f} ms, dsgelang {1e3 * ours:.3f} ms, ratio {theirs / ours:.1f}")
 
@@ -58,7 +58,7 @@ def compare_filters(folder: Path) -> None:
     other["state_cov"] = space.shock_covariance[:shocks, :shocks]
     other.bind(data)
     other.initialize_stationary()
-    theirs, ours = time_here(other.loglike, 50), time_here(lambda: kalman_log_likelihood(space, data, 0), 500)
+    theirs, ours = time_here(other.loglike, 200), time_here(lambda: kalman_log_likelihood(space, data, 0), 2000)
     print(f"log likelihood: statsmodels {other.loglike():.7f}, dsgelang {kalman_log_likelihood(space, data, 0)[1]:.7f}")
     print(f"the filter: statsmodels {1e3 * theirs:.2f} ms, dsgelang {1e3 * ours:.3f} ms, ratio {theirs / ours:.1f}")
 

@@ -40,6 +40,9 @@ def _predict(dynamics: _Dynamics, covariance: Array, fresh: Array) -> None:
     slopes, _, _, nothing, work, states, size = dynamics
     multiply_into(work, nothing, 1.0, covariance.T, slopes, states, states)
     multiply_into(covariance, fresh, 1.0, slopes.T, work, size, states)
+    for i in range(size):  # rounding that broke the symmetry would linger, and hide the low rank of the change
+        for j in range(i):
+            covariance[np.uint64(j), np.uint64(i)] = covariance[np.uint64(i), np.uint64(j)]
 
 
 @leaf
@@ -80,8 +83,9 @@ def _filter(dynamics: _Dynamics, first: _Belief, data: Array, presample: int, fa
             _predict(dynamics, covariance, dynamics.fresh[kinds[period]])
         _weigh(covariance, states, fall, out)
         if streak > 1 and not streak & (streak - 1):
-            found, end = _rank_of_fall(earlier, covariance, data.shape[1] + streak // 4, fall), period + 1
-            while found >= 0 and _is_like_the_last(data, kinds, end):
+            found, end = _rank_of_fall(earlier, covariance, data.shape[1] + 3 + streak // 4, fall), period + 1
+            latest = 8 * period if found > data.shape[1] + 1 else len(data)  # by then a high rank will have fallen
+            while found >= 0 and end < latest and _is_like_the_last(data, kinds, end):
                 end += 1
             if end > period + 2:
                 assign(earlier, 1.0, covariance)
@@ -94,6 +98,7 @@ def _filter(dynamics: _Dynamics, first: _Belief, data: Array, presample: int, fa
                     assign(means, 1.0, fall.means)
                     assign(covariance, 1.0, earlier)
                     condition(covariance, data[end - 1], states, out)
+                    streak = 0
                     continue
         assign(earlier, 1.0, covariance)
         if rank == 0:
