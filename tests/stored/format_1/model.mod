@@ -1,0 +1,15 @@
+var y;
+varexo e;
+parameters rho mu;
+rho = 0.6;
+mu = 1;
+model;
+  y = mu*(1 - rho) + rho*y(-1) + e;
+end;
+shocks;
+  var e; stderr 0.5;
+end;
+varobs y;
+estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.5; end;
+estimation(datafile='data.csv', mh_replic=40, mh_jscale=1);
+estimation(posterior_sampling_method='hssmc', posterior_sampler_options=('particles', 20, 'steps', 3));
