@@ -1,5 +1,6 @@
 """Parses and evaluates macro expressions."""
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -135,7 +136,8 @@ class MacroScope:
         if function := self.functions.get(name):
             if len(arguments) != len(function.parameters):
                 raise fault(f"the macro function {name} got {len(arguments)} arguments", "Match its definition.")
-            return self._evaluate(function.body, dict(zip(function.parameters, arguments, strict=True)))
+            bound = dict(zip(function.parameters, arguments, strict=True))
+            return self._evaluate(function.body, ChainMap(bound, self.variables))  # not the caller's arguments
         if name not in values.FUNCTIONS:
             known = [*self.functions, *values.FUNCTIONS]
             raise fault(f"unknown macro function '{name}'", f"{suggestion(name, known)}Define it with @#define.")

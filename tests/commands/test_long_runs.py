@@ -26,12 +26,13 @@ SAMPLERS = {
 }
 # The command line, with checkpoints a hundred times as often, and slowed so that a signal finds it at work.
 HASTY = """
-import time
+import signal, time
 from dsgelang.cli import main
 from dsgelang.inference import workers
 from dsgelang.output import checkpoints
 workers.SECONDS_IN_A_PIECE, checkpoints.SECONDS_BETWEEN, write = 0.01, 0.02, checkpoints._write_at
 checkpoints._write_at = lambda *arguments: (write(*arguments), time.sleep(0.02))
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for jobs in the background
 main()
 """
 

@@ -205,5 +205,5 @@ def test_a_negative_square_is_pointed_out(write):
         write("var y; varexo e u; model; y = e + e^2 + u; end; varobs y; shocks; var e = 1; var u = 0.01; end;")
     )
     with pytest.warns(UserWarning, match="negative square to e in row 40\n"):
-        model.filter(pd.DataFrame({"y": [1.0] * 39 + [-8.0]}), order=2)
-    assert not model.filter(pd.DataFrame({"y": [1.0] * 39 + [8.0]}), order=2).warnings
+        model.filter(pd.DataFrame({"y": [0.0] * 39 + [-8.0]}), order=2)
+    assert not model.filter(pd.DataFrame({"y": [0.0] * 39 + [8.0]}), order=2).warnings

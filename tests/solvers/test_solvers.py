@@ -53,13 +53,13 @@ def test_logarithms_of_negative_numbers_that_cancel_as_in_matlab(write):
 @pytest.mark.parametrize(
     ("equations", "line", "words"),
     [
-        ("x = x(-1) + 1 + e;\ny = x;", 3, "no steady state was found\n    equation 1, line 3: residual -1"),
+        ("x = x(-1) + 1 + e;\ny = x;", 3, "x has a unit root with drift, and by equation 1 it changes by 1"),
         ("y = 0;\nexp(x) = y + e;", 2, "only as x runs off"),
         ("x = e;\ny = log(-1 - x^2);", 4, "not a number"),
         ("x = e;\ny = sqrt(x);", 4, "no finite derivative"),
-        ("x = 0.5*x(-1) + e;\ny = 2*y(+1) + x;", 6, "indeterminate.*path of y"),
-        ("x = 1.5*x(-1) + e;\ny = 0.5*y(+1);", 6, "no stable solution.*those of x"),
-        ("x = 1.5*x(-1) + e;\ny = 2*y(+1);", 6, "rank condition fails, since x"),
+        ("x = 0.5*x(-1) + e;\ny = 2*y(+1) + x;", 4, "indeterminate.*path of y"),
+        ("x = 1.5*x(-1) + e;\ny = 0.5*y(+1);", 3, "no stable solution.*those of x"),
+        ("x = 1.5*x(-1) + e;\ny = 2*y(+1);", 3, "rank condition fails, since x"),
         ("x + y = e;\n2*x + 2*y = 2*e;", 6, "singular"),
         ("x = p*x(-1) + e;\ny = x;", 1, "parameter p has no value"),
     ],

@@ -38,6 +38,11 @@ def test_expression(write, expression, text):
     assert expand(write(f"@{{{expression}}}")).text().strip() == text
 
 
+def test_a_function_sees_the_latest_definitions_and_not_its_callers_arguments(write):
+    path = write("@#define inner(x) = x + a\n@#define outer(a) = 10*inner(1) + a\n@#define a = 3\n@{outer(5)}")
+    assert expand(path).text().strip() == "45"
+
+
 def test_directives(write):
     path = write(r"""
         @#define names = ["a", \\
