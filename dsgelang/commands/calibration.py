@@ -61,6 +61,16 @@ class Planned:
 
 
 @dataclass(frozen=True)
+class News:
+    """What agents learn in a later period than the first."""
+
+    learnt_in: int
+    keyword: str  # "values", "add" or "multiply"
+    planned: Planned
+    is_permanent: bool = False
+
+
+@dataclass(frozen=True)
 class Mixture:
     """A large_shocks block."""
 
@@ -81,6 +91,7 @@ class Calibration:
     before_endval: dict[str, float] | None = None
     foreseen_shocks: tuple[Planned, ...] = ()
     surprise_shocks: tuple[Planned, ...] = ()
+    news: tuple[News, ...] = ()
     forecast_paths: tuple[Planned, ...] = ()
     plc_bounds: dict[str, tuple[float, float, Location]] = field(default_factory=dict)  # by term, as in k(-1)
     estimated: dict[Target, Estimated] = field(default_factory=dict)

@@ -115,6 +115,15 @@ def row_or_date(words: Words) -> Any:
     return period
 
 
+def one_or_several(parse_one: Parser) -> Parser:
+    """`[80:100]` gives a tuple."""
+
+    def parse(words: Words) -> Any:
+        return horizons(words) if re.fullmatch(r"\d+([\s:]+\d+)+", " ".join(words or ())) else parse_one(words)
+
+    return parse
+
+
 def choice(*allowed: str) -> Parser:
     expected = f"one of {', '.join(allowed)}"
 
@@ -147,12 +156,6 @@ def read_options(command: str, declared: Iterable[Option], written: Iterable[tre
                 raise fault(f"{command} has no option '{given.name}'", remedy, given.location)
             if option.treatment == Treatment.REFUSED:
                 raise unsupported(f"the option {option.name} of {command}", given.location)
-            if option.name in ("first_obs", "nobs") and re.search(
-                r"\d[\s:]+\d+$", " ".join(w.text for w in given.value or ())
-            ):
-                raise unsupported(
-                    "recursive estimation", given.location, "Run the file once for each sample, with --set."
-                )
             try:
                 if given.expression:
                     values[option.name] = given.expression

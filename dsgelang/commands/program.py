@@ -12,7 +12,7 @@ from dsgelang.commands.native.evaluation import depending_on
 from dsgelang.commands.native.host import SessionHost, listed_variables
 from dsgelang.commands.native.statements import calls_stoch_simul, report_skipped, run_native
 from dsgelang.commands.options import Treatment, read_options, resolve
-from dsgelang.commands.registry import COMMANDS, NOT_PRODUCED
+from dsgelang.commands.registry import COMMANDS
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.solve.solving import require_calibrated
 from dsgelang.errors import ModelError, Problem, Problems, fault, located_at, suggestion, unsupported
@@ -21,7 +21,7 @@ from dsgelang.model.model import Model, require_kind
 from dsgelang.output.results import FIGURE_FORMATS, Step
 from dsgelang.output.terminal import Reporter
 from dsgelang.syntax import tree
-from dsgelang.syntax.keywords import KEYWORDS
+from dsgelang.syntax.keywords import KEYWORDS, NOT_PRODUCED
 from dsgelang.syntax.macros import expand_macros
 from dsgelang.syntax.matlab_constructs import Construct, Item, group_constructs, statements_in
 from dsgelang.syntax.parser import parse, parse_command
@@ -159,15 +159,13 @@ class Program:
             session.workspace.base.set("var_list_", listed_variables(statement))
         if session.obstacle and spec.reads_values:
             raise depending_on(session.obstacle, statement.location)
+        calls = list(spec.repeats(session, call)) if spec.repeats else [call]
         if not session.is_dry:
-            return (
-                self._compute_with_info(session, spec, call)
-                if spec.name == "stoch_simul"
-                else compute(session, spec, call)
-            )
+            run = self._compute_with_info if spec.name == "stoch_simul" else compute
+            return [run(session, spec, each) for each in calls].pop()
         try:
             if spec.check:
-                spec.check(session, call)
+                spec.check(session, calls[-1])
         except ModelError as error:
             raise ModelError(*(replace(problem, stops_only_there=True) for problem in error.problems)) from None
         return None

@@ -17,14 +17,6 @@ _MODEL_OPTIONS = (
     ),
 )
 
-# They only print, plot, export, or serve a command that is refused, so a run goes on without them.
-NOT_PRODUCED = (
-    *("dynatype", "dynasave", "dsample", "print_bytecode_dynamic_model", "print_bytecode_static_model"),
-    *("compilation_setup", "generate_irfs", "prior_function", "posterior_function", "epilogue", "init2shocks"),
-    *("matched_moments", "matched_irfs", "matched_irfs_weights"),
-)
-
-
 _WITH_ARGUMENTS = (*EDITING, "external_function")
 
 
@@ -45,7 +37,7 @@ _MODULES = """declaring.values solve.steady solve.stoch_simul solve.foresight so
 declaring.initial_conditions declaring.estimated_params declaring.data_sources declaring.shock_blocks solve.simple_rules
 constraints.occbin constraints.plc filtering.smoothing explain.shock_decomposition explain.decompositions explain.news
 explain.forecast explain.counterfactual explain.girf estimate.estimation estimate.prior_predictive
-estimate.model_comparison""".split()
+estimate.model_comparison solve.expectation_errors""".split()
 
 
 class _Registry(Mapping[str, CommandSpec]):

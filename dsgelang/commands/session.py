@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -71,6 +71,7 @@ class CommandSpec:
     lists: tuple[str, ...] = ("var",)  # the kinds of name that may follow it; with none, the words are its own affair
     step_name: str | None = None  # if not its own
     reads_values: bool = True  # or else describes the equations alone
+    repeats: Callable[[Session, Call], Iterable[Call]] | None = None  # the calls, if it may make several steps
     has_options: bool = True  # or else its brackets hold a file, or tags
 
 
@@ -99,6 +100,7 @@ class Session:
         self.likelihood_order = 1  # of that, or of a later calib_smoother
         self.foresight = False  # perfect_foresight_setup has run
         self.simulation: Simulation | None = None
+        self.expectations: dict[int, Array] = {}  # the exogenous paths, by the period from which they are expected
         self.smoothed: pd.DataFrame | None = None  # every declared variable, in levels, and every shock
         self.rule: DecisionRule | None = None  # the last perturbation solution
         self.occbin_shocks: tuple[Planned, ...] = ()  # as occbin_setup found them

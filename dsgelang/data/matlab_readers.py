@@ -9,7 +9,6 @@ import numpy as np
 from dsgelang.data.cells import WORKBOOKS, read_delimited, read_workbook
 from dsgelang.errors import ModelError
 from dsgelang.matlab.frames import Frame, Host
-from dsgelang.matlab.functions.language import saved_key
 from dsgelang.matlab.values import EMPTY, Cell, MatlabError, Unrunnable, Value, known, text, whole
 from dsgelang.numerics.matrices import Array
 
@@ -24,7 +23,7 @@ def _number(cell: str) -> float:
 def _cells(frame: Frame, name: Value, sheet: str | None = None, cell_range: str | None = None) -> tuple[Array, Array]:
     """As text, and as numbers."""
     library = frame.interpreter.library
-    known(frame.interpreter.saved.get(saved_key(library, text(name))))
+    known(frame.interpreter.saved_as(text(name)))
     path: Path | None = next(filter(None, (library.find_file(text(name) + end) for end in ("", ".xls", ".xlsx"))), None)
     if path is None:
         raise MatlabError(f"there is no file {text(name)}")

@@ -4,11 +4,14 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import takewhile
+from pathlib import PureWindowsPath
 
 from dsgelang.matlab.library import Library, Unit
 from dsgelang.matlab.values import Unrunnable
+from dsgelang.syntax.keywords import NOT_PRODUCED
 from dsgelang.syntax.matlab_constructs import Item, statements_in
-from dsgelang.syntax.tree import MatlabToken, Native
+from dsgelang.syntax.tree import Command, MatlabToken, Native
 
 # They draw, print, time or tidy, and change no number.
 DISPLAY = frozenset(
@@ -28,6 +31,7 @@ _CHANGES_THE_MODEL = frozenset(
     steady perfect_foresight_setup cd""".split()
 )
 _SETS_ANY_NAME = ("load", "run", "assignin")
+_WRITES = ("save", "datatomfile", "csvwrite", "dlmwrite", "xlswrite")
 _EVALUATES = ("eval", "evalc", "evalin")
 _IN_STRINGS = re.compile(r"\b(M_|options_)\.[^=]*=(?!=)|set_param_value|set_shock_stderr_value")
 
@@ -36,6 +40,7 @@ _IN_STRINGS = re.compile(r"\b(M_|options_)\.[^=]*=(?!=)|set_param_value|set_shoc
 class Effects:
     paths: list[tuple[str, ...]] = field(default_factory=list)  # a variable, then fields
     global_paths: list[tuple[str, ...]] = field(default_factory=list)  # that the functions called may set
+    files: list[str] = field(default_factory=list)  # patterns of names, without folder or suffix
     sets_any_name: bool = False
     changes_the_model: bool = False
 
@@ -63,12 +68,25 @@ def assigned_paths(tokens: Sequence[MatlabToken]) -> list[tuple[str, ...]]:
     return []
 
 
+def _file_pattern(statement: Native) -> str:
+    """Of the first argument, with * for whatever is not written out."""
+    tokens = statement.tokens[1:]
+    if tokens and tokens[0].text == "(":
+        ends = ("_RIGHT_SQUARE",) if tokens[1:] and tokens[1].text == "[" else ("_COMMA", "_RIGHT_ROUND")
+        argument = takewhile(lambda token: token.kind not in ends, tokens[1:])
+        pattern = "".join(t.text[1:-1] if t.kind == "STRING" else "*" * (t.kind == "NAME") for t in argument)
+    else:
+        pattern = next((word for word in statement.text.split()[1:] if not word.startswith("-")), "").strip("';")
+    return PureWindowsPath(pattern).stem  # either slash
+
+
 def _add_called(effects: Effects, unit: Unit, library: Library, seen: set[str]) -> None:
     inner = effects_of(unit.items, library, seen)
     natives = [each for each in statements_in(unit.items) if isinstance(each, Native)]
     shared = {token.text for each in natives if each.tokens[0].text == "global" for token in each.tokens}
     effects.global_paths += [path for path in inner.paths if path[0] in shared] + inner.global_paths
     effects.changes_the_model |= inner.changes_the_model
+    effects.files += inner.files
     if not unit.main:
         effects.paths += inner.paths
         effects.sets_any_name |= inner.sets_any_name
@@ -78,7 +96,7 @@ def effects_of(items: Iterable[Item], library: Library, seen: set[str] | None = 
     effects, seen = Effects(), set() if seen is None else seen
     for statement in statements_in(items):
         if not isinstance(statement, Native):
-            effects.changes_the_model = True
+            effects.changes_the_model |= not (isinstance(statement, Command) and statement.name in NOT_PRODUCED)
             continue
         if is_display(statement):
             continue
@@ -86,6 +104,8 @@ def effects_of(items: Iterable[Item], library: Library, seen: set[str] | None = 
         effects.paths += [] if first == "function" else assigned_paths(statement.tokens)
         effects.changes_the_model |= bool(names & _CHANGES_THE_MODEL) and first != "function"
         effects.sets_any_name |= first in _SETS_ANY_NAME
+        if first in _WRITES and (pattern := _file_pattern(statement)).strip("*_"):
+            effects.files.append(pattern)
         if first in _EVALUATES:
             strings = "".join(token.text for token in statement.tokens if token.kind == "STRING")
             effects.sets_any_name |= "=" in strings or "load" in strings or not strings

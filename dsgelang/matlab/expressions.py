@@ -44,7 +44,7 @@ class Scope(Protocol):
 
     def enclose(self, names: Sequence[str], body: "Expression") -> Handle: ...
 
-    def spend(self, value: Value) -> Value:
+    def spend(self, value: Value, is_copy: bool = False) -> Value:
         """Counts the work of making `value` against the step limit."""
 
 
@@ -136,7 +136,8 @@ def _updated(value: Value, steps: Sequence[_Step], new: Value, scope: Scope) -> 
     if kind == "(" and later:
         raise Unrunnable("arrays of structures are not supported")
     if kind == "(":
-        return scope.spend(indexing.with_elements(value, subscripts, new))
+        is_one_element = type(new) is float and all(type(subscript) is float for subscript in subscripts)
+        return scope.spend(indexing.with_elements(value, subscripts, new), is_copy=is_one_element)
     if later:
         try:
             inner = indexing.contents(value, subscripts)[0]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dsgelang.matlab.interpreter import Interpreter
 
 GLOBAL = object()  # in place of a variable's value
-_ELEMENTS_IN_A_STEP = 200
+_ELEMENTS_IN_A_STEP, _COPIED_IN_A_STEP = 200, 5000
 
 # A function that needs its caller's frame, or the number of results wanted.
 Special = Callable[["Frame", Sequence[Value], int], Any]
@@ -102,9 +102,9 @@ class Frame:
 
         return Handle(call)
 
-    def spend(self, value: Value) -> Value:
+    def spend(self, value: Value, is_copy: bool = False) -> Value:
         if isinstance(value, np.ndarray):
-            self.interpreter.step(2 + value.size // _ELEMENTS_IN_A_STEP)
+            self.interpreter.step(2 + value.size // (_COPIED_IN_A_STEP if is_copy else _ELEMENTS_IN_A_STEP))
         elif isinstance(value, Cell | str):
             self.interpreter.step(2 + (len(value) // 10 if isinstance(value, str) else value.items.size) // 20)
         return value

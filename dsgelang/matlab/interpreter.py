@@ -4,6 +4,7 @@ import re
 import shlex
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
 
@@ -55,6 +56,7 @@ class Interpreter:
         self.library, self.host = Library(folder), host or Host()
         self.globals: dict[str, Value] = {}
         self.saved: dict[Path, dict[str, Value] | Unknown] = {}  # what save would have written, by path without suffix
+        self._unwritten: dict[str, Unknown] = {}  # patterns of the files that skipped statements might have written
         self.skipped: dict[Native, Unknown | None] = {}  # with no cause if it only draws or prints
         self.seed = 0
         self.generator: np.random.Generator | None = None  # made when rand or randn is first called
@@ -67,8 +69,15 @@ class Interpreter:
         """One that shares this one's files, base workspace and global variables."""
         other = Interpreter(self.library.folder, host)
         other.library, other.globals, other.saved = self.library, self.globals, self.saved
+        other._unwritten = self._unwritten
         other.base.variables |= self.base.variables
         return other
+
+    def saved_as(self, name: str) -> dict[str, Value] | Unknown | None:
+        """None if the run has not written this file, so that the one on disk may be read."""
+        if (key := self.library.saved_key(name)) in self.saved:
+            return self.saved[key]
+        return next((cause for pattern, cause in self._unwritten.items() if fnmatchcase(key.name, pattern)), None)
 
     def step(self, count: int = 1) -> None:
         self.steps_left -= count
@@ -139,6 +148,9 @@ class Interpreter:
             self.skipped[item if isinstance(item, Native) else item.branches[0].header] = cause
         if effects.changes_the_model:
             self.host.obstruct(cause)
+        for pattern in effects.files:
+            self._unwritten[pattern] = cause
+            self.saved.update({key: cause for key in self.saved if fnmatchcase(key.name, pattern)})
         frame.lost = frame.lost or (cause if effects.sets_any_name else None)
         shared = Frame(self, {}, frame)
         shared.variables.update((path[0], GLOBAL) for path in effects.global_paths)

@@ -68,6 +68,10 @@ class Library:
     def resolve(self, name: str) -> Path:
         return self.folder / name.replace("\\", "/")
 
+    def saved_key(self, name: str) -> Path:
+        """Under which a file that the run writes is kept in memory."""
+        return self.resolve(name).with_suffix("")
+
     def add_folder(self, name: str, becomes_current: bool = False) -> None:
         """One that does not exist is on the author's machine, and most often Dynare's own."""
         if (path := self.resolve(name)).is_dir():

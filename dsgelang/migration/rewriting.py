@@ -7,7 +7,6 @@ from enum import Enum
 from itertools import pairwise
 
 from dsgelang.commands.native.statements import calls_stoch_simul
-from dsgelang.commands.registry import NOT_PRODUCED
 from dsgelang.matlab.effects import effects_of, is_display
 from dsgelang.matlab.values import Unknown
 from dsgelang.migration.literals import literal
@@ -15,7 +14,7 @@ from dsgelang.migration.survey import Observed, Survey
 from dsgelang.model.functions import BUILTINS
 from dsgelang.model.printing import number_text
 from dsgelang.syntax import tree
-from dsgelang.syntax.keywords import KEYWORDS
+from dsgelang.syntax.keywords import KEYWORDS, NOT_PRODUCED
 from dsgelang.syntax.matlab_constructs import statements_in
 
 _ARITHMETIC = {"NAME", "NUMBER", "SIGN", "_LEFT_ROUND", "_RIGHT_ROUND", "_COMMA"}

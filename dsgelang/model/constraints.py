@@ -3,7 +3,6 @@
 Each constraint has a switch, which is 1 where it binds, and the equations are written in the switches.
 """
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -18,7 +17,7 @@ from dsgelang.syntax.parser import parse_expression
 Lower = Callable[[tree.Expression], Node]
 
 _FORM = "The form is: name 'floor'; bind i < 0; relax shadow_rate > 0;"
-_MCP = re.compile(r"\s*(\w+)\s*([<>])=?(.+)", re.DOTALL)
+_INEQUALITIES = ("<", "<=", ">", ">=")
 
 
 def _moves(node: Node) -> bool:
@@ -27,7 +26,7 @@ def _moves(node: Node) -> bool:
 
 def _gap(condition: Node, location: Location) -> tuple[Node, bool]:
     """What is positive where an inequality holds, and whether it holds at zero too."""
-    if condition.operator not in ("<", "<=", ">", ">="):
+    if condition.operator not in _INEQUALITIES:
         raise fault("this condition is not an inequality in the model's variables", _FORM, location)
     if any(leaf.value[1] for leaf in leaves([condition], VARIABLE, EXOGENOUS)):
         raise fault(
@@ -134,17 +133,31 @@ def switch_kinks(equations: Sequence[Equation], constraints: list[Constraint]) -
     return [replace(equation, residual=rebuilt[equation.residual]) for equation in equations]
 
 
+def _bounds_in(condition: tree.Expression, lower: Lower) -> list[tuple[Node, str, Node]]:
+    """The variable, < or >, and the bound, for each inequality of `i > 0` or `0 < i < 1`."""
+    if not (isinstance(condition, tree.Operation) and condition.operator in _INEQUALITIES):
+        return []
+    (left, right), side = condition.arguments, condition.operator[0]
+    earlier = _bounds_in(left, lower)
+    first, second = lower(left.arguments[1] if earlier and isinstance(left, tree.Operation) else left), lower(right)
+    return [*earlier, (first, side, second) if _moves(first) else (second, "<" if side == ">" else ">", first)]
+
+
 def switch_complementarity(equation: Equation, row: int, lower: Lower, constraints: list[Constraint]) -> Equation:
-    """Adds the constraint of an mcp tag: the equation holds, or else the variable is at its bound."""
-    found = _MCP.fullmatch(equation.tags["mcp"])
+    """Adds the constraints of an mcp tag: the equation holds, or else the variable is at a bound."""
+    written, residual = equation.tags["mcp"].strip(), equation.residual
     try:
-        variable, bound = (lower(parse_expression(found[k] if found else "", "mcp")) for k in (1, 3))
+        bounds = _bounds_in(parse_expression(written, "mcp"), lower)
     except ModelError:
-        found = None
-    if not found or variable.operator != VARIABLE or _moves(bound):
-        remedy = "Write a variable, < or >, and a number or an expression of parameters: [mcp='i > 0']."
-        raise fault(f"the tag mcp='{equation.tags['mcp']}' is not a bound", remedy, equation.location)
-    sign, name = -1 if found[2] == ">" else 1, _new_name(equation.tags["mcp"].strip(), constraints)
-    gaps = (variable - bound) * sign, equation.residual * sign
-    constraints.append(Constraint(name, Declared.BY_MCP, *gaps, (False, False), equation.location, row))
-    return replace(equation, residual=_either(name, equation.residual, variable - bound))
+        bounds = []
+    is_sound = all(variable.operator == VARIABLE and not _moves(bound) for variable, _, bound in bounds)
+    if not (is_sound and len({each[0] for each in bounds}) == 1 and len({each[1] for each in bounds}) == len(bounds)):
+        remedy = "Set one variable against numbers or parameters: [mcp='i > 0'] or [mcp='0 < i < ceiling']."
+        raise fault(f"'{written}' is not a bound", remedy, equation.location)
+    for variable, side, bound in bounds:
+        sign, end = (-1, "lower") if side == ">" else (1, "upper")
+        name = _new_name(written if len(bounds) == 1 else f"{written}, {end} bound", constraints)
+        gaps = (variable - bound) * sign, residual * sign
+        constraints.append(Constraint(name, Declared.BY_MCP, *gaps, (False, False), equation.location, row))
+        residual = _either(name, residual, variable - bound)
+    return replace(equation, residual=residual)

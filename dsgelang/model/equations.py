@@ -125,8 +125,6 @@ class EquationReader(Scope):
             self._meanings.setdefault(entry.name, self.graph.number(1))  # so that its uses raise no more faults
 
     def _read_equation(self, entry: tree.Equation) -> None:
-        if "⟂" in entry.tags:
-            raise unsupported("the operator ⟂", entry.location, "Tag the equation with its bound: [mcp='i > 0'].")
         difference = tree.Operation("-", entry.sides, entry.location) if len(entry.sides) == 2 else entry.sides[0]
         equation = Equation(
             at_current_level(self.lower(difference), self._trends), self.count, entry.tags, entry.location

@@ -60,15 +60,15 @@ def _objective(reader: EquationReader, commands: Sequence[tree.Command], needed_
 
 def _bounds(reader: EquationReader, commands: Sequence[tree.Command]) -> dict[str, str]:
     """From ramsey_constraints, as mcp tags."""
-    bounds = {}
+    bounds: dict[str, str] = {}
     for entry in (entry for command in commands if command.name == "ramsey_constraints" for entry in command.entries):
         assert isinstance(entry, tree.Clause)
         bound = reader.lower(entry.values[0])
         if bound.operator not in ("<", ">", "<=", ">=") or bound.arguments[0].operator != VARIABLE:
             raise fault("this is not a bound on a variable", "Write 'i > 0;'.", entry.location)
-        if (name := bound.arguments[0].value[0]) in bounds:
-            raise unsupported("two bounds on one variable", entry.location, "Put one on a copy of the variable.")
-        bounds[name] = written_out(bound)
+        name, limit = bound.arguments[0].value[0], written_out(bound.arguments[1])
+        mirrored = "<" if ">" in bound.operator else ">"
+        bounds[name] = f"{limit} {mirrored} {bounds[name]}" if name in bounds else written_out(bound)
     return bounds
 
 

@@ -61,16 +61,20 @@ class Stack:
     def _with_complementarity(self, rows: Array, slopes: Array) -> tuple[Array, Array, Array]:
         """Fischer and Burmeister's function of two gaps is zero just if one of them is and the other is not above."""
         constraints, size = self.system.constraints, self.system.size
-        residuals, index, slopes = rows[:size].copy(), constraints.entries.copy(), slopes.copy()
+        rows, index, slopes = rows.copy(), constraints.entries.copy(), slopes.copy()
         for k in np.flatnonzero(constraints.mcp_rows >= 0) if self.complementarity else ():
             row, pair = constraints.mcp_rows[k], [size + k, size + len(self.binding) + k]
+            if row in constraints.mcp_rows[:k]:  # a second bound is set against the function of the first
+                rows[pair[1]], slopes[index[:, 0] == pair[1]] = -rows[row], 0
+                slopes[index[:, 0] == row] *= -1
+                index[index[:, 0] == row, 0] = pair[1]
             length = np.hypot(*rows[pair])
-            residuals[row] = length + rows[pair].sum(axis=0)
+            rows[row] = length + rows[pair].sum(axis=0)
             slopes[index[:, 0] == row] = 0
             for gap in pair:
                 slopes[index[:, 0] == gap] *= 1 + rows[gap] / np.where(length > 0, length, 1)
                 index[index[:, 0] == gap, 0] = row
-        return residuals, index, slopes
+        return rows[:size], index, slopes
 
     def _linearised(self, levels: Array) -> tuple[Array, Array, Array]:
         system, rest, step = self.system, self.terminal, 1e-6
@@ -124,10 +128,15 @@ def _newton_step(matrix: Any, residuals: Array) -> tuple[Array, bool]:
     from scipy.sparse import identity
     from scipy.sparse.linalg import splu
 
+    def solved(left: Any, right: Array) -> Array:
+        left = left.tocsc()
+        left.eliminate_zeros()
+        return splu(left, permc_spec="NATURAL").solve(right)  # no other order fills in as little as that of time
+
     with suppress(RuntimeError):
-        if np.abs(step := splu(matrix.tocsc()).solve(-residuals)).max() < 1e10:
+        if np.abs(step := solved(matrix, -residuals)).max() < 1e10:
             return step, True
-    return splu((matrix.T @ matrix + 1e-12 * identity(len(residuals))).tocsc()).solve(-matrix.T @ residuals), False
+    return solved(matrix.T @ matrix + 1e-12 * identity(len(residuals)), -matrix.T @ residuals), False
 
 
 def _newton(stack: Stack, levels: Array, settings: Settings) -> Path:

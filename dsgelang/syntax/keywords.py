@@ -12,7 +12,7 @@ PARSED_BLOCKS = {
     "model": "model_entry",
     "steady_state_model": "value_entry",
     "initval": "value_entry",
-    "endval": "value_entry",
+    "endval": "terminal_entry",
     "histval": "value_entry",
     "filter_initial_state": "value_entry",
     "shocks": "shock_entry",
@@ -62,6 +62,12 @@ PARSED_COMMANDS = _words("""
     smoother2histval squeeze_shock_decomposition steady stoch_simul svar svar_global_identification_check
     trend_component_model unit_root_vars var_expectation_model var_model var_remove varexobs varobs
     write_latex_dynamic_model write_latex_original_model write_latex_static_model write_latex_steady_state_model
+""")
+
+# They only print, plot, export, or serve a command that is refused, so a run goes on without them.
+NOT_PRODUCED = _words("""
+    compilation_setup dsample dynasave dynatype epilogue generate_irfs init2shocks matched_irfs matched_irfs_weights
+    matched_moments posterior_function print_bytecode_dynamic_model print_bytecode_static_model prior_function
 """)
 
 KEYWORDS = DECLARATIONS | PARSED_BLOCKS.keys() | OPAQUE_BLOCKS | PARSED_COMMANDS | {"planner_objective", "verbatim"}

@@ -126,6 +126,8 @@ class MacroScope:
             return scope[name]
         if name.lower() in ("true", "false"):
             return name.lower() == "true"
+        if name.lower() in ("inf", "nan"):
+            return float(name)
         remedy = f"{suggestion(name, scope)}Define it with @#define {name} = ..., or pass -D{name}=..."
         raise fault(f"unknown macro variable '{name}'", remedy)
 

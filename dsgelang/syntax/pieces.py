@@ -22,6 +22,7 @@ _FORMS = {
     "shock_entry": "var e; stderr 0.1;  or  var e = 0.01;  or  corr e, u = 0.5;",
     "estimated_entry": "name, initial, lower, upper, prior_shape, mean, std;",
     "group_entry": "supply = e_a, e_b;",
+    "terminal_entry": "name = expression;",
     "trend_entry": "name (expression);",
     "constraint_entry": "name 'floor';  or  bind i < 0;  or  relax shadow_rate > 0;",
     "grid_entry": "k(-1), lowest, highest;",
@@ -41,6 +42,7 @@ class _Builder(lark.Transformer):
 
     source: Source
     offset: int
+    text: str
     declared_in_passing: list[tree.Declaration]
 
     def place(self, token: Token) -> Location:
@@ -123,12 +125,15 @@ class _Builder(lark.Transformer):
     def value_entry(self, name: Token, period: tree.Expression | None, value: tree.Expression) -> tree.Assignment:
         return tree.Assignment(str(name), value, self.place(name), period)
 
+    def change_entry(self, name: Token, operator: Token, value: tree.Expression) -> tree.Assignment:
+        return tree.Assignment(str(name), value, self.place(name), operator=str(operator))
+
     def multiple_assignment(self, first: Token, *parts: Any) -> tree.Assignment:
         return tree.Assignment(str(first), parts[-1], self.place(first), further_names=tuple(map(str, parts[:-1])))
 
     def complementarity(self, *parts: Any) -> tree.Equation:
         equation = self.equation(*parts[:-2])
-        return replace(equation, tags=equation.tags | {"⟂": ""})
+        return replace(equation, tags=equation.tags | {"mcp": " ".join(self.text[parts[-2].end_pos :].split())})
 
     def equation(self, *parts: Any) -> tree.Equation:
         tags, sides = (parts[0], parts[1:]) if isinstance(parts[0], dict) else ({}, parts)
@@ -180,7 +185,7 @@ class PieceParser:
 
     def parse(self, text: str, offset: int, rule: str) -> Any:
         """`text` starts at `offset` in the source, and has its comments blanked."""
-        self._builder.offset = offset
+        self._builder.offset, self._builder.text = offset, text
         try:
             return self._lark.parse(text, start=rule)
         except lark.UnexpectedInput as error:

@@ -92,6 +92,7 @@ class Assignment:
     location: Location
     period: Expression | None = None
     further_names: tuple[str, ...] = ()  # as in [a, b] = f(x)
+    operator: str = "="  # or += or *=, in endval
 
 
 @dataclass(frozen=True)

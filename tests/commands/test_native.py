@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 from scipy.signal import lfilter
 from support import AUTOREGRESSION, BROCK_MIRMAN, autoregression_data, error_of
 
@@ -158,3 +159,20 @@ def test_a_vector_gives_a_path_of_shocks(write):
     text = "v = cumprod(0.5*ones(3, 1));\nsteady; shocks; var e; periods 1:3; values (2*v); end; simul(periods=3);"
     path = dsgelang.run(write(AUTOREGRESSION + text))[-1].tables["path"]["y"]
     np.testing.assert_allclose(path, 1 + lfilter([1], [1, -0.6], [1, 0.5, 0.25]))
+
+
+@pytest.mark.parametrize("saving", ["save([M_.fname '_data.mat'], 'y');", "save model_data y"])
+def test_an_old_file_is_not_read_for_one_that_a_skipped_statement_would_write(write, tmp_path, saving):
+    savemat(tmp_path / "model_data.mat", {"y": np.ones((9, 1))})
+    text = f"{AUTOREGRESSION}if mystery(1)\n{saving}\nend\ncalib_smoother(datafile=model_data);"
+    assert "'mystery' is not known" in str(error_of(write(text)))
+
+
+def test_a_skipped_loop_around_a_command_that_changes_nothing_is_no_obstacle(write):
+    loop = "while ~done\nprior_function(function='slope');\ndone = all(oo_.prior_function_results{1} > 0);\nend"
+    assert "moments" in dsgelang.run(write(f"{AUTOREGRESSION}\ndone = false;\n{loop}\nstoch_simul;")).steps[-1].tables
+
+
+def test_a_long_series_is_filled_element_by_element(write):
+    loop = "x = zeros(1, 20000);\nfor t = 2:20000\nx(t) = x(t-1) + 1;\nend\nmu = x(20000);\nsteady;"
+    assert means(dsgelang.run(write(AUTOREGRESSION + loop))) == pytest.approx([19999])

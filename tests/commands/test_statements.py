@@ -6,8 +6,8 @@ from support import AUTOREGRESSION, BROCK_MIRMAN, ROOT, autoregression_data, err
 
 import dsgelang
 from dsgelang.commands.options import Treatment
-from dsgelang.commands.registry import COMMANDS, NOT_PRODUCED
-from dsgelang.syntax.keywords import DECLARATIONS, KEYWORDS
+from dsgelang.commands.registry import COMMANDS
+from dsgelang.syntax.keywords import DECLARATIONS, KEYWORDS, NOT_PRODUCED
 
 
 def test_options_but_order_stay_in_force_and_set_overrides_them(write):
@@ -49,7 +49,8 @@ def test_a_kink_is_pointed_out(write):
     [
         ("stoch_simull(order=1);\nsteady;", "Did you mean 'stoch_simul'"),
         ("rho.prior(shape=beta, mean=0.5);", "does not support the statement .prior"),
-        ("estimation(datafile=data, nobs=[20 30]);", "does not support recursive estimation"),
+        ("estimation(datafile=data, nobs=[20 30], first_obs=[1:2]);", "cannot both grow and roll"),
+        ("calib_smoother(datafile=data, nobs=[20 30]);", "here nobs takes one value"),
         ("stoch_simul(partial_information);", "does not support the option partial_information"),
         ("stoch_simul(irf=-1);", "a whole number"),
         ("estimation(datafile=absent);", "no file 'absent'"),
@@ -119,7 +120,7 @@ def compatibility_tables():
             if names
         ]
         lines += [""] if spec.options else []
-    refused = KEYWORDS - COMMANDS.keys() - set(NOT_PRODUCED) - DECLARATIONS - {"verbatim"}
+    refused = KEYWORDS - COMMANDS.keys() - NOT_PRODUCED - DECLARATIONS - {"verbatim"}
     for title, names in (("Run", COMMANDS), ("Passed over, with a notice", NOT_PRODUCED), ("Refused by name", refused)):
         lines += [f"## {title}", "", ", ".join(f"`{name}`" for name in sorted(names)), ""]
     split = lines.index("## Run")

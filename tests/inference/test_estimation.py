@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tsa.arima.model import ARIMA
-from support import AUTOREGRESSION, BAYESIAN, autoregression_data, quadrature
+from support import AUTOREGRESSION, BAYESIAN, autoregression_data, exact_autoregression_likelihood, quadrature
 
 import dsgelang
 from dsgelang.inference import metropolis, summaries
@@ -130,3 +130,17 @@ def test_bands_follow_from_the_draws(write):
         DATA["y"][8] - 1 - rho.mean() * (DATA["y"][7] - 1)
     )
     assert step.tables["forecast"].loc[2, "y"] == pytest.approx(1 + (rho**2).mean() * (DATA["y"].iloc[-1] - 1))
+
+
+@pytest.mark.parametrize(
+    ("option", "samples"),
+    [("nobs=[50:52]", [(0, 50), (0, 51), (0, 52)]), ("first_obs=[1:2], nobs=50", [(0, 50), (1, 51)])],
+)
+def test_each_of_several_samples_makes_a_step(write, tmp_path, option, samples):
+    (data := autoregression_data()).to_csv(tmp_path / "data.csv", index=False)
+    text = f"estimated_params; rho, 0.5, 0, 0.99; end; estimation(datafile='data.csv', {option}, forecast=1);"
+    for step, (first, end) in zip(dsgelang.run(write(AUTOREGRESSION + text)).steps, samples, strict=True):
+        y, grid = data["y"].to_numpy()[first:end], np.linspace(0.01, 0.98, 9701)
+        rho = grid[exact_autoregression_likelihood(y, grid, 1, 0.5).argmax()]
+        assert step.tables["mode"].at["rho", "mode"] == pytest.approx(rho, abs=1e-4)
+        assert step.tables["forecast"]["y"].item() == pytest.approx(1 + rho * (y[-1] - 1), abs=1e-3)

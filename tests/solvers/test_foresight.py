@@ -79,3 +79,31 @@ def test_vectors_overwrite_endval_steady_and_the_error_function(write):
 )
 def test_faults_are_named(write, ending, words):
     assert words in str(error_of(write(BROCK_MIRMAN + ending)))
+
+
+@pytest.mark.parametrize(
+    "equation",
+    ["[mcp='-1 < x < top'] x = y;", "x = y ⟂ -1 < x < top;", "x = y _|_ top >= x > /* the floor */ -1;"],
+)
+@pytest.mark.parametrize("method", ["simul(periods=40, lmmcp);", "occbin_setup; occbin_solver(simul_periods=40);"])
+def test_a_variable_between_two_bounds(write, equation, method):
+    text = f"""var x y; varexo e; parameters top; top = 2; model; {equation} y = -0.8*y(-1) + 0.1*x(+1) + e; end;
+               shocks{"(surprise)" * ("occbin" in method)}; var e; periods 1; values 6; end; {method}"""
+    tables = dsgelang.run(write(text)).steps[-1].tables
+    x, y = tables["path"]["x"], tables["path"]["y"]
+    assert_allclose(x, y.clip(-1, 2), atol=1e-9)
+    assert_allclose(y[1:-1], (-0.8 * y.shift() + 0.1 * x.shift(-1))[1:-1], atol=1e-9)
+    assert sorted(tables["binding"].sum()) == sorted([(y < -1).sum(), (y > 2).sum()])
+    assert tables["binding"].any().all()
+
+
+def test_a_steady_state_at_a_bound_is_refused(write):
+    text = "var x; varexo e; model; x = {} + 0.5*x(-1) + e ⟂ x < 1; end; steady(solve_algo=10);"
+    assert dsgelang.run(write(text.format(0.2)))["steady"].tables["steady_state"]["value"].item() == pytest.approx(0.4)
+    assert "a steady state at the bound 'x < 1'" in str(error_of(write(text.format(1))))
+
+
+def test_an_overruled_endval_is_pointed_out(write):
+    text = "var x; model; x = 1 + 0.5*x(+1); end; steady_state_model; x = 2; end; endval; x = 5; end; simul(periods=3);"
+    with pytest.warns(UserWarning, match="overrule the endval of x"):
+        assert_allclose(path_of(write, text).tables["path"]["x"], 2)

@@ -8,13 +8,12 @@ import pandas as pd
 
 from dsgelang.commands.native.evaluation import depending_on
 from dsgelang.commands.native.series import Dseries
-from dsgelang.commands.options import Option, integer, row_or_date, text
+from dsgelang.commands.options import Option, integer, one_or_several, row_or_date, text
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.data.dates import parse_period
 from dsgelang.data.files import DATA_SUFFIXES, find_file, read_all_series, read_series, series_among, series_from_frame
 from dsgelang.data.tables import missing_series
 from dsgelang.errors import fault
-from dsgelang.matlab.functions.language import saved_key
 from dsgelang.matlab.values import Unknown
 
 
@@ -36,7 +35,7 @@ def read_data(
         if missing := [name for name in wanted or () if name not in source.frame]:
             raise missing_series("the dseries", missing, list(source.frame.columns))
         return source.frame[list(wanted)] if wanted else source.frame
-    saved = session.workspace.saved.get(saved_key(session.workspace.library, source))
+    saved = session.workspace.saved_as(source)
     if isinstance(saved, Unknown):
         raise depending_on(saved, None)
     if saved is not None:
@@ -45,6 +44,17 @@ def read_data(
     if wanted is None:
         return read_all_series(path, session.model.variables + session.model.exogenous)
     return read_series(path, wanted, *sheet_and_range)
+
+
+def each_sample(session: Session, call: Call) -> list[Call]:
+    """One call for each of `nobs=[80:100]` or `first_obs=[1:20]`. The last sample stays in force."""
+    several = [name for name in _SAMPLE if isinstance(call[name], tuple)]
+    if len(several) > 1:
+        raise fault("the sample cannot both grow and roll", "Give one number to nobs or to first_obs.")
+    for name in several:
+        session.remembered[name] = call[name][-1]
+        return [replace(call, options={**call.options, name: value}) for value in call[name]]
+    return [call]
 
 
 def observed_frame(session: Session, call: Call) -> tuple[pd.DataFrame, Mapping[str, Any]]:
@@ -80,9 +90,9 @@ _SAMPLE = ("first_obs", "last_obs", "nobs")
 SAMPLE_OPTIONS = (
     Option("xls_sheet", text),
     Option("xls_range", text),
-    Option("first_obs", row_or_date),
+    Option("first_obs", one_or_several(row_or_date)),
     Option("last_obs", row_or_date),
-    Option("nobs", integer(1)),
+    Option("nobs", one_or_several(integer(1))),
 )
 _SOURCES = (Option("file", text), Option("series", text))
 COMMANDS = (

@@ -13,7 +13,6 @@ from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.data.files import find_file, read_matlab_file, series_among
 from dsgelang.data.sample import row_of
 from dsgelang.errors import fault
-from dsgelang.matlab.functions.language import saved_key
 from dsgelang.matlab.values import Unknown
 from dsgelang.model.expressions import EXOGENOUS, VARIABLE, leaves
 from dsgelang.syntax.source import read_text
@@ -97,7 +96,7 @@ def _smoother2histval(session: Session, call: Call) -> None:
     rows = smoothed[taken].iloc[period - count : period].set_axis(call["outvars"] or taken, axis=1)
     session.add_table("histval", rows.set_axis(pd.RangeIndex(1, count + 1, name="row")))
     if call["outfile"]:
-        session.workspace.saved[saved_key(session.workspace.library, call["outfile"])] = {
+        session.workspace.saved[session.workspace.library.saved_key(call["outfile"])] = {
             n: rows[[n]].to_numpy() for n in rows
         }
         session.note("For another model file, name histval.csv of the results in histval_file.")
@@ -109,20 +108,20 @@ def _await_output(session: Session, call: Call) -> None:
     """So that a dry run does not miss the file."""
     if name := call["outfile"] if call.options else call.file:
         awaited = Unknown("it needs results", call.statement.location, awaits_results=True)
-        session.workspace.saved[saved_key(session.workspace.library, name)] = awaited
+        session.workspace.saved[session.workspace.library.saved_key(name)] = awaited
 
 
 def _save_values(session: Session, call: Call) -> None:
     model = session.model
     values = {name: session.calibration.value_of(name) for name in model.parameters + model.variables + model.exogenous}
-    session.workspace.saved[saved_key(session.workspace.library, call.file)] = values
+    session.workspace.saved[session.workspace.library.saved_key(call.file)] = values
     session.add_table("saved_values", pd.Series(values, name="value").rename_axis("name").to_frame())
     name = PurePath(call.file.replace("\\", "/")).stem + ".txt"
     session.add_file(name, "".join(f"{each} {value!r}\n" for each, value in values.items()))
 
 
 def _load_values(session: Session, call: Call) -> None:
-    values = session.workspace.saved.get(saved_key(session.workspace.library, call.file))
+    values = session.workspace.saved_as(call.file)
     if isinstance(values, Unknown):
         session.obstacle = session.obstacle or values
         return

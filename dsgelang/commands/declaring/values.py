@@ -1,8 +1,10 @@
 """Statements that set values: parameter assignments, initval, endval, histval and shocks."""
 
-from dsgelang.commands.calibration import Planned
+from dataclasses import replace
+
+from dsgelang.commands.calibration import News, Planned
 from dsgelang.commands.declaring.planned_shocks import read_planned
-from dsgelang.commands.options import Option, Treatment, flag, treated
+from dsgelang.commands.options import Option, flag, integer
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.errors import Problems, fault
 from dsgelang.model.build import assignments
@@ -10,6 +12,8 @@ from dsgelang.model.model import require_kind
 from dsgelang.syntax import tree
 
 _VALUED = ["var", "varexo", "varexo_det"]
+_CHANGES = {"=": "values", "+=": "add", "*=": "multiply"}
+_ONLY_LATER = "Give the value itself, or add learnt_in=2 or a later period to this block."
 
 
 def assign(session: Session, statement: tree.Assignment) -> None:
@@ -23,9 +27,23 @@ def assign(session: Session, statement: tree.Assignment) -> None:
     sources[statement.name] = used.union(*(sources.get(name, ()) for name in used)) - {statement.name}
 
 
+def _learn_terminal_values(session: Session, call: Call) -> None:
+    period = call["learnt_in"]
+    for entry in assignments([call.statement]):
+        require_kind(session.model.symbols, entry.name, _VALUED[1:], entry.location)
+        planned = Planned(entry.name, period, period, (session.evaluate(entry.value),), False, entry.location)
+        session.calibration.news += (News(period, _CHANGES[entry.operator], planned, is_permanent=True),)
+
+
+def _endval(session: Session, call: Call) -> None:
+    (_learn_terminal_values if call["learnt_in"] > 1 else _set_values)(session, call)
+
+
 def _set_values(session: Session, call: Call) -> None:
     problems = Problems()
     entries = assignments([call.statement])
+    for entry in (entry for entry in entries if entry.operator != "="):
+        raise fault(f"{entry.operator} changes what was expected earlier", _ONLY_LATER, entry.location)
     if call.statement.name == "endval":
         session.calibration.before_endval = dict(session.calibration.values)
     elif call.statement.name == "histval":
@@ -87,21 +105,47 @@ def _set_noise(session: Session, entry: tree.ShockEntry, subject: tree.ShockEntr
         session.calibration.set(noise_target(session, "stderr", subject.names), session.evaluate(entry.numbers[0]))
 
 
-def _shocks(session: Session, call: Call) -> None:
-    calibration, surprise, multiplies = (
-        session.calibration,
-        call.options.get("surprise"),
-        call.statement.name == "mshocks",
-    )
-    if call["overwrite"] and surprise:
+def _forget_shocks(session: Session, call: Call) -> None:
+    calibration = session.calibration
+    if call["learnt_in"] > 1:
+        calibration.news = tuple(n for n in calibration.news if n.is_permanent or n.learnt_in != call["learnt_in"])
+    elif call.options.get("surprise"):
         calibration.surprise_shocks = ()
-    elif call["overwrite"]:
+    else:
         calibration.foreseen_shocks = ()
-        if not multiplies:
+        if call.statement.name == "shocks":
             calibration.covariances, calibration.correlations = {}, {}
+
+
+def _plan(
+    session: Session, call: Call, subject: tree.ShockEntry, periods: tree.ShockEntry, values: tree.ShockEntry
+) -> None:
+    calibration, surprise, learnt_in = session.calibration, call.options.get("surprise"), call["learnt_in"]
+    multiplies = call.statement.name == "mshocks"
+    if values.keyword != "values" and (multiplies or learnt_in == 1):
+        raise fault(f"{values.keyword} changes what was expected earlier", _ONLY_LATER, values.location)
+    for each in read_planned(session, subject, periods, values, _VALUED[1 : 2 if surprise else 3], multiplies):
+        if call.options.get("relative_to_initval"):
+            level = (calibration.before_endval or calibration.values).get(each.name, 0.0)
+            each = replace(each, values=tuple(level * value for value in each.values), multiplies=False)
+        if learnt_in > max(each.first, 1):
+            cause = f"a shock in period {each.first} cannot be learnt in period {learnt_in}"
+            raise fault(cause, "Move it, or change learnt_in.", each.location)
+        if learnt_in > 1:
+            calibration.news += (News(learnt_in, values.keyword, each),)
+        elif surprise:
+            calibration.surprise_shocks += (each,)
+        else:
+            calibration.foreseen_shocks += (each,)
+
+
+def _shocks(session: Session, call: Call) -> None:
+    if call.options.get("surprise") and call["learnt_in"] > 1:
+        raise fault("a surprise is learnt when it happens", "Remove surprise or learnt_in.")
+    if call["overwrite"]:
+        _forget_shocks(session, call)
     problems = Problems()
     subject, unused = None, None
-    planned: list[Planned] = []
     entries = [entry for entry in call.statement.entries if isinstance(entry, tree.ShockEntry)]
     while entries:
         entry = entries.pop(0)
@@ -111,32 +155,24 @@ def _shocks(session: Session, call: Call) -> None:
             subject = None if entry.numbers else entry
         unused = subject if entry.names else None
         with problems.gathering():
-            if subject and entry.keyword == "periods" and entries and entries[0].keyword == "values":
-                planned += read_planned(
-                    session, subject, entry, entries.pop(0), _VALUED[1 : 2 if surprise else 3], multiplies
-                )
-
+            if subject and entry.keyword == "periods" and entries and entries[0].keyword in _CHANGES.values():
+                _plan(session, call, subject, entry, entries.pop(0))
             else:
                 _set_noise(session, entry, subject)
     if unused:
         problems.add(f"nothing is said of {unused.names[0].text}", "Follow it with 'stderr 0.1;'.", unused.location)
     problems.raise_if_any()
-    if surprise:
-        calibration.surprise_shocks += tuple(planned)
-    else:
-        calibration.foreseen_shocks += tuple(planned)
 
 
-_OVERWRITE = Option("overwrite", flag, False, lasting=False)
-_VALUE_OPTIONS = (Option("all_values_required", flag, False, lasting=False),)
+_ALL_REQUIRED, _OVERWRITE, _SURPRISE, _RELATIVE = (
+    Option(name, flag, False, lasting=False)
+    for name in ("all_values_required", "overwrite", "surprise", "relative_to_initval")
+)
+_LEARNT_IN = Option("learnt_in", integer(1), 1, lasting=False)
 COMMANDS = (
-    CommandSpec("initval", _set_values, _VALUE_OPTIONS),
-    CommandSpec("endval", _set_values, _VALUE_OPTIONS + treated(Treatment.REFUSED, "learnt_in")),
-    CommandSpec("histval", _set_values, _VALUE_OPTIONS),
-    CommandSpec(
-        "shocks",
-        _shocks,
-        (_OVERWRITE, Option("surprise", flag, False, lasting=False), *treated(Treatment.REFUSED, "learnt_in")),
-    ),
-    CommandSpec("mshocks", _shocks, (_OVERWRITE, *treated(Treatment.REFUSED, "learnt_in relative_to_initval"))),
+    CommandSpec("initval", _set_values, (_ALL_REQUIRED,)),
+    CommandSpec("endval", _endval, (_ALL_REQUIRED, _LEARNT_IN)),
+    CommandSpec("histval", _set_values, (_ALL_REQUIRED,)),
+    CommandSpec("shocks", _shocks, (_OVERWRITE, _SURPRISE, _LEARNT_IN)),
+    CommandSpec("mshocks", _shocks, (_OVERWRITE, _RELATIVE, _LEARNT_IN)),
 )

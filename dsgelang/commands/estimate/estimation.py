@@ -7,6 +7,7 @@ import numpy as np
 
 from dsgelang.analysis.outliers import outlying_periods
 from dsgelang.codegen.cache import load_module
+from dsgelang.commands.declaring.data_sources import each_sample
 from dsgelang.commands.estimate import bands, metropolis, mode_search, smc
 from dsgelang.commands.estimate.posterior_tables import add_densities
 from dsgelang.commands.estimate.remote import built_posterior, sampling_workers, with_recipe
@@ -304,4 +305,4 @@ def _estimation(session: Session, call: Call) -> None:
         add_forecast_from_data(session, call, fit, call["forecast"], chosen)
 
 
-COMMANDS = (CommandSpec("estimation", _estimation, OPTIONS, computes=True, check=_check),)
+COMMANDS = (CommandSpec("estimation", _estimation, OPTIONS, computes=True, check=_check, repeats=each_sample),)

@@ -85,6 +85,8 @@ def load_sample(session: Session, call: Call) -> Sample:
     if not observables:
         raise fault("no variable is observed", "List the observed variables, as in 'varobs y pi;'.")
     frame, options = observed_frame(session, call)
+    for name in (name for name in ("first_obs", "nobs") if isinstance(options[name], tuple)):
+        raise fault(f"here {name} takes one value", "Only an estimation in a model file runs on several samples.")
     sample = select_sample(
         frame, options["first_obs"], options["last_obs"], options["nobs"], call["loglinear"] and not call["logdata"]
     )

@@ -21,7 +21,7 @@ from dsgelang.commands.solve import foresight
 from dsgelang.data.matlab_readers import READERS
 from dsgelang.errors import ModelError
 from dsgelang.matlab.frames import Frame, Host
-from dsgelang.matlab.functions.language import saved_key, seed_from
+from dsgelang.matlab.functions.language import seed_from
 from dsgelang.matlab.interpreter import OutOfSteps
 from dsgelang.matlab.operators import transpose
 from dsgelang.matlab.values import (
@@ -281,7 +281,7 @@ class SessionHost(Host):
 
     def _keep_simulation(self, frame: Frame, arguments: Sequence[Value], wanted: int) -> None:
         interpreter, model = frame.interpreter, self._session.model
-        key = saved_key(interpreter.library, text(arguments[0]))
+        key = interpreter.library.saved_key(text(arguments[0]))
         interpreter.saved[key] = (
             self._awaited() if self._session.is_dry else Unknown("nothing is simulated", interpreter.statement.location)
         )

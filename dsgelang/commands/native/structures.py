@@ -141,6 +141,9 @@ def describe_step(step: Step) -> Partial:
     fields |= dict(_simulation_fields(tables)) if {"autocorrelations", "irfs"} <= tables.keys() else {}
     if "path" in tables:
         fields["deterministic_simulation"] = structure(status=True)
+    if "linear_path" in tables:
+        paths = {"piecewise": "path", "linear": "linear_path", "shocks_sequence": "exogenous_path"}
+        fields["occbin"] = structure(simul=structure(**{field: tables[t].to_numpy() for field, t in paths.items()}))
     if "forecast" in tables:
         fields["forecast"] = structure(Mean=_columns(tables["forecast"]))
     for name, source, field in (("mode", "mode", "posterior_mode"), ("posterior", "mean", "posterior_mean")):

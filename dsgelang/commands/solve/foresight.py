@@ -13,21 +13,21 @@ from dsgelang.commands.session import Call, CommandSpec, Session, Simulation
 from dsgelang.commands.solve import diagnoses, solving
 from dsgelang.commands.solve.steady import PRINT_OPTIONS
 from dsgelang.commands.tables import periods, table
-from dsgelang.errors import ModelError, fault
+from dsgelang.errors import ModelError, Problem, fault
 from dsgelang.model.expressions import PARAMETER, STEADY, Node, evaluate_on_arrays
 from dsgelang.model.model import Declared
 from dsgelang.numerics.matrices import Array
 from dsgelang.solvers.foresight import Path, Settings, Stack, solve_path
 from dsgelang.solvers.system import Point
 
-_PERIODS = Option("periods", integer(0, 10**7), 0)
+PERIODS = Option("periods", integer(0, 10**7), 0)
 _SETUP_OPTIONS = (
-    _PERIODS,
+    PERIODS,
     Option("endval_steady", flag, False, lasting=False),
     Option("datafile", text, lasting=False),
     *treated(Treatment.REFUSED, "first_simulation_period last_simulation_period"),
 )
-_SOLVER_OPTIONS = (
+SOLVER_OPTIONS = (
     Option("maxit", integer(1), Settings().max_iterations, lasting=False),
     Option("tolf", number(0, ends=False), Settings().tolerance, lasting=False),
     Option("no_homotopy", flag, False),
@@ -40,12 +40,10 @@ _SOLVER_OPTIONS = (
         Treatment.COSMETIC,
         """tolx robust_lin_solve markowitz minimal_solving_periods endogenous_terminal_period homotopy_initial_step_size
         homotopy_min_step_size homotopy_step_size_increase_success_count steady_solve_algo steady_maxit steady_tolf
-        steady_tolx steady_markowitz homotopy_exclude_varexo""",
+        steady_tolx steady_markowitz homotopy_exclude_varexo homotopy_linearization_fallback
+        homotopy_marginal_linearization_fallback""",
     ),
-    *treated(
-        Treatment.REFUSED,
-        "homotopy_linearization_fallback homotopy_marginal_linearization_fallback homotopy_max_completion_share",
-    ),
+    *treated(Treatment.REFUSED, "homotopy_max_completion_share"),
 )
 _LMMCP_ALGORITHMS = (7, 10)  # Dynare's other spelling of lmmcp
 
@@ -63,11 +61,21 @@ def with_auxiliaries(session: Session, point: Point) -> Point:
 
 
 def _terminal(session: Session, to_steady_state: bool) -> Point:
-    """As in Dynare, steady_state_model overrules initval and endval, even without the command steady."""
+    """As in Dynare 5, steady_state_model overrules initval and endval, even without the command steady."""
     if to_steady_state or (session.system().has_multipliers and session.system().has_block):
         return solving.steady_state(session)
     point = solving.given_steady_state(session, session.calibration.point())
-    session.calibration.keep(session.model.parameters, point.parameters)
+    given, earlier = session.calibration, session.calibration.before_endval
+    if overruled := [
+        name
+        for name, value in zip(session.model.variables, point.variables, strict=False)
+        if earlier is not None
+        and given.value_of(name) != earlier.get(name, 0.0)
+        and not np.isclose(given.value_of(name), value, rtol=1e-4)
+    ]:
+        cause = f"as in Dynare 5, the steady-state formulas overrule the endval of {', '.join(overruled)}"
+        session.reporter.warn(Problem(cause, "Put steady after endval to confirm that, or remove the formulas."))
+    given.keep(session.model.parameters, point.parameters)
     return with_auxiliaries(session, point)
 
 
@@ -132,7 +140,14 @@ def whole_paths(session: Session) -> tuple[Array, Array]:
 
 
 def _setup(session: Session, call: Call) -> None:
-    given, count = session.calibration, call["periods"]
+    for news in session.calibration.news:
+        remedy = "Use perfect_foresight_with_expectation_errors_setup, and its solver."
+        raise fault("under perfect foresight nothing is learnt after period 1", remedy, news.planned.location)
+    set_up_paths(session, call["periods"], call["endval_steady"], call["datafile"])
+
+
+def set_up_paths(session: Session, count: int, to_steady_state: bool, datafile: str | None = None) -> None:
+    given = session.calibration
     if not count:
         raise fault("the simulation has no length", "Add the option periods=200, or as many as the transition takes.")
     require_memory(150 * count * len(session.model.all_variables), f"{count:,} periods")
@@ -142,12 +157,12 @@ def _setup(session: Session, call: Call) -> None:
     if session.system().has_discretion:
         raise fault("policy under discretion has no perfect foresight solution", "Use ramsey_model.")
     paths = (
-        read_data(session, call["datafile"], session.model.own_variables + session.model.exogenous)
-        if call["datafile"]
+        read_data(session, datafile, session.model.own_variables + session.model.exogenous)
+        if datafile
         else given.given_paths
     )
     if paths is None:
-        terminal = _terminal(session, call["endval_steady"])
+        terminal = _terminal(session, to_steady_state)
         levels, exogenous = np.tile(terminal.variables, (count + 2, 1)), np.tile(terminal.exogenous, (count + 2, 1))
         levels[0] = _initial(session, terminal, exogenous)
     else:
@@ -158,7 +173,7 @@ def _setup(session: Session, call: Call) -> None:
     session.simulation = Simulation(levels[_rows_shown(session)], exogenous[_rows_shown(session)], terminal)
 
 
-def _no_path(session: Session, found: Path, terminal: Point) -> ModelError:
+def _no_path(session: Session, found: Path, terminal: Point, first: int) -> ModelError:
     model = session.model
     if found.cycle:
         cause = f"the regimes of the path do not settle. These were tried:{list_guesses(model, found.cycle)}"
@@ -167,7 +182,8 @@ def _no_path(session: Session, found: Path, terminal: Point) -> ModelError:
     period, row = np.unravel_index(sizes.T.argmax(), sizes.T.shape)
     equation = model.equations[row]
     diagnoses.require_values(model, terminal, [equation.residual], session.constants)
-    cause = f"no path was found: {equation.label} is off by {found.residuals[row, period]:.3g} in period {period + 1}"
+    when = f"period {period + first}" + f", as seen from period {first}" * (first > 1)
+    cause = f"no path was found: {equation.label} is off by {found.residuals[row, period]:.3g} in {when}"
     if found.stages and found.reached:
         remedy = f"There is a path for {found.reached:.0%} of the shocks. Try smaller ones, or more periods."
     elif np.isinf(sizes).any():
@@ -177,54 +193,68 @@ def _no_path(session: Session, found: Path, terminal: Point) -> ModelError:
     return fault(cause, remedy, equation.location)
 
 
-def _solve(session: Session, call: Call) -> None:
+def starting_paths(session: Session, call: Call) -> tuple[Array, Array, Point]:
+    """The whole paths that were set up, and the terminal point."""
     if session.lost_paths:
         raise depending_on(session.lost_paths, call.statement.location)
     if session.simulation is None or session.simulation.terminal is None:
-        raise fault("nothing has been set up", "Put perfect_foresight_setup(periods=200); before this command.")
-    model, system, (guess, exogenous) = session.model, session.system(), whole_paths(session)
-    terminal, count = (
-        session.simulation.terminal._replace(parameters=session.calibration.point().parameters),
-        len(guess) - 2,
-    )
-    exogenous = exogenous[:-1]
-    complementarity = call["lmmcp"] or (call["stack_solve_algo"], call["solve_algo"]) == _LMMCP_ALGORITHMS
-    if not complementarity and any(each.declared == Declared.BY_MCP for each in model.constraints):
+        setup = call.statement.name.replace("solver", "setup")
+        raise fault("nothing has been set up", f"Put {setup}(periods=200); before this command.")
+    if not _heeds_mcp(call) and any(each.declared == Declared.BY_MCP for each in session.model.constraints):
         session.warn("the mcp tags are ignored, as in Dynare", "Add the option lmmcp.", call.statement.location)
     if call["linear_approximation"]:
-        if not np.abs(system.dynamic_residuals(*terminal.at_rest())).max() < 1e-5:
-            raise fault("linear_approximation needs a steady state to end in", "Put steady after initval and endval.")
         solving.warn_of_ignored_constraints(session)
+    parameters = session.calibration.point().parameters
+    return *whole_paths(session), session.simulation.terminal._replace(parameters=parameters)
 
-    slack = np.zeros((len(model.constraints), count), dtype=bool)
-    stack = Stack(system, exogenous[1:], terminal, slack, complementarity, call["linear_approximation"])
+
+def _heeds_mcp(call: Call) -> bool:
+    return call["lmmcp"] or (call["stack_solve_algo"], call["solve_algo"]) == _LMMCP_ALGORITHMS
+
+
+def find_path(session: Session, call: Call, guess: Array, exogenous: Array, terminal: Point, first: int = 1) -> Path:
+    """Both paths run from the period before `first` to the one after the last."""
+    system, slack = session.system(), np.zeros((len(session.model.constraints), len(guess) - 2), dtype=bool)
+    if call["linear_approximation"] and not np.abs(system.dynamic_residuals(*terminal.at_rest())).max() < 1e-5:
+        raise fault("linear_approximation needs a steady state to end in", "Put steady after initval and endval.")
+    stack = Stack(system, exogenous[1:-1], terminal, slack, _heeds_mcp(call), call["linear_approximation"])
     found = solve_path(stack, guess, Settings(call["tolf"], max(call["maxit"], 50), not call["no_homotopy"]))
     if not found.converged:
-        raise _no_path(session, found, terminal)
-    session.simulation = session.simulation._replace(variables=found.levels[_rows_shown(session)], terminal=terminal)
+        raise _no_path(session, found, terminal, first)
+    return found
+
+
+def record_path(session: Session, call: Call, found: Path, exogenous: Array, terminal: Point) -> None:
+    model, count, shown = session.model, len(found.levels) - 2, _rows_shown(session)
+    session.simulation = Simulation(found.levels[shown], exogenous[shown], terminal)
     session.note(f"Solved {count} periods{f', by a homotopy of {found.stages} stages' if found.stages else ''}.")
     if not found.is_isolated:
         remedy = "Check that no equation holds only leads, or only lags, and that none repeats another."
         session.warn("the equations are singular along this path, so it may be one of many", remedy)
     declared, index = found.levels[:, : len(model.variables)], periods(count)
     session.add_table("path", table(declared[1:-1], {}, model.variables, index))
-    session.add_table("exogenous_path", table(exogenous[1:], {}, model.exogenous, index))
+    session.add_table("exogenous_path", table(exogenous[1:-1], {}, model.exogenous, index))
     ends = table(declared[[0, -1]].T, {"variable": model.variables}, ["initial", "terminal"])
     session.add_table("boundary_values", ends)
-    if model.constraints and not stack.linear:
+    if model.constraints and not call["linear_approximation"]:
         session.note(f"By period: {describe_regimes(model, found.binding)}.")
         session.add_table("binding", binding_table(model, found.binding.T, index))
     session.add_values(largest_residual=float(np.abs(found.residuals).max()))
 
 
+def _solve(session: Session, call: Call) -> None:
+    guess, exogenous, terminal = starting_paths(session, call)
+    record_path(session, call, find_path(session, call, guess, exogenous, terminal), exogenous, terminal)
+
+
 COMMANDS = (
     CommandSpec("periods", _set_periods),
     CommandSpec("perfect_foresight_setup", _setup, _SETUP_OPTIONS),
-    CommandSpec("perfect_foresight_solver", _solve, _SOLVER_OPTIONS, computes=True),
+    CommandSpec("perfect_foresight_solver", _solve, SOLVER_OPTIONS, computes=True),
     CommandSpec(
         "simul",
         _solve,
-        _SETUP_OPTIONS + _SOLVER_OPTIONS,
+        _SETUP_OPTIONS + SOLVER_OPTIONS,
         computes=True,
         check=_setup,
         step_name="perfect_foresight_solver",

@@ -9,11 +9,14 @@ from dsgelang.commands.options import Option, Treatment, flag, integer, names, t
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.solve import diagnoses, solving
 from dsgelang.commands.tables import column
-from dsgelang.errors import ModelError, fault
-from dsgelang.model.model import require_kind
+from dsgelang.errors import ModelError, fault, unsupported
+from dsgelang.model.model import Declared, require_kind
 from dsgelang.solvers.first_order import DEFAULT_CRITERION
+from dsgelang.solvers.regimes import reference_regime
+from dsgelang.solvers.system import Point
 from dsgelang.syntax import tree
 
+_HEEDING_MCP = (10, 11)
 _SHORTEST_STRIDE = 1e-4
 
 
@@ -58,10 +61,20 @@ def _by_homotopy(session: Session, call: Call) -> None:
         share = min(1.0, reached + stride)
 
 
+def _within_bounds(session: Session, call: Call) -> Point:
+    """Two of Dynare's algorithms heed mcp tags, which changes nothing as long as no bound is met."""
+    point, constraints = solving.steady_state(session), session.model.constraints
+    if call["solve_algo"] in _HEEDING_MCP and any(each.declared == Declared.BY_MCP for each in constraints):
+        for k in np.flatnonzero(reference_regime(session.system(), point)[1]):
+            remedy = "Write the bound with max or min, or give the equation a [static] twin that holds at it."
+            raise unsupported(f"a steady state at the bound '{constraints[k].name}'", constraints[k].location, remedy)
+    return point
+
+
 def _steady(session: Session, call: Call) -> None:
     if call["homotopy_mode"]:
         _by_homotopy(session, call)
-    model, point = session.model, solving.steady_state(session)
+    model, point = session.model, _within_bounds(session, call)
     session.calibration.keep(model.variables, point.variables)
     session.lost_paths = None if session.simulation is None else session.lost_paths
     values = point.variables[: len(model.variables)]
@@ -112,11 +125,12 @@ _STEADY_OPTIONS = (
     Option("homotopy_mode", integer(0, 3), 0),
     Option("homotopy_steps", integer(1, 10_000), 10),
     Option("homotopy_force_continue", flag, False),
-    *treated(Treatment.COSMETIC, "solve_algo tolx markowitz fsolve_options"),
+    *treated(Treatment.COSMETIC, "tolx markowitz fsolve_options"),
 )
+_ALGORITHM = Option("solve_algo", integer(0, 14), 4, lasting=False)
 COMMANDS = (
     CommandSpec("homotopy_setup", _homotopy_setup, (Option("from_initval_to_endval", flag, False, lasting=False),)),
-    CommandSpec("steady", _steady, _STEADY_OPTIONS, computes=True),
+    CommandSpec("steady", _steady, (*_STEADY_OPTIONS, _ALGORITHM), computes=True),
     CommandSpec(
         "resid",
         _resid,

@@ -13,15 +13,10 @@ from dsgelang.matlab.frames import GLOBAL, Frame, Special
 from dsgelang.matlab.functions.arrays import shape_from
 from dsgelang.matlab.functions.containers import callable_from
 from dsgelang.matlab.functions.strings import formatted
-from dsgelang.matlab.library import Library
 from dsgelang.matlab.values import Handle, MatlabError, Raised, Unknown, Unrunnable, Value, known, text, truth, whole
 from dsgelang.syntax.tree import Native
 
 _PARSING_STEPS = 5
-
-
-def saved_key(library: Library, name: str) -> Path:
-    return library.resolve(name).with_suffix("")
 
 
 def _evaluate(frame: Frame, arguments: Sequence[Value], wanted: int) -> tuple[Value, ...]:
@@ -48,7 +43,7 @@ def _exists(frame: Frame, arguments: Sequence[Value], wanted: int) -> int:
         return 0
     if interpreter.library.resolve(name).is_dir():
         return 7
-    is_saved = Path(name).suffix == ".mat" and saved_key(interpreter.library, name) in interpreter.saved
+    is_saved = Path(name).suffix == ".mat" and interpreter.library.saved_key(name) in interpreter.saved
     is_file = is_saved or interpreter.library.find_file(name) or interpreter.library.find_file(f"{name}.m")
     return 2 if kind != "dir" and (is_file or interpreter.is_built_in(name)) else 0
 
@@ -60,7 +55,7 @@ def _chosen(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
 def _load(frame: Frame, arguments: Sequence[Value], wanted: int) -> Value:
     interpreter = frame.interpreter
     name, *patterns = (word for word in map(text, arguments) if not word.startswith("-"))
-    if (contents := interpreter.saved.get(saved_key(interpreter.library, name))) is None:
+    if (contents := interpreter.saved_as(name)) is None:
         path = interpreter.library.find_file(name if Path(name).suffix else f"{name}.mat")
         path = path or interpreter.library.find_file(name) or interpreter.library.find_file(f"{name}.mat")
         if path is None:
@@ -79,7 +74,7 @@ def _load(frame: Frame, arguments: Sequence[Value], wanted: int) -> Value:
 def _save(frame: Frame, arguments: Sequence[Value], wanted: int) -> None:
     interpreter, words = frame.interpreter, list(map(text, arguments))
     name, *patterns = [word for word in words if not word.startswith("-")] or ["matlab"]
-    key = saved_key(interpreter.library, name)
+    key = interpreter.library.saved_key(name)
     interpreter.skipped[interpreter.statement] = None
     if {"-struct", "-ascii", "-regexp"} & set(words) or ("-append" in words and key not in interpreter.saved):
         _write(frame, [name], wanted)
@@ -95,7 +90,7 @@ def _write(frame: Frame, arguments: Sequence[Value], wanted: int) -> None:
     cause = Unknown("a model file writes no file", interpreter.statement.location)
     interpreter.skipped[interpreter.statement] = None
     for name in [argument for argument in arguments if isinstance(argument, str)][:1]:
-        interpreter.saved[saved_key(interpreter.library, name)] = cause
+        interpreter.saved[interpreter.library.saved_key(name)] = cause
 
 
 def _open(frame: Frame, arguments: Sequence[Value], wanted: int) -> None:
