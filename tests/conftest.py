@@ -1,4 +1,5 @@
 import os
+import re
 import textwrap
 from pathlib import Path
 
@@ -6,6 +7,21 @@ import pytest
 
 # Tests keep their machine code apart from the user's, and reuse it from one run to the next.
 os.environ.setdefault("DSGELANG_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "dsgelang"))
+# Runs that share a cache take turns to compile. So each worker has its own, and tests of one kernel stay together.
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    os.environ["DSGELANG_CACHE"] = str(Path(os.environ["DSGELANG_CACHE"], worker))
+KERNELS = {
+    "particles": r"test_particles|test_nonlinear_inference|test_long_runs.*particles=20",
+    "constraints": r"test_plc|test_constrained|test_occbin|lower_bound|test_each_way",
+    "mixture": r"test_mixture|test_counterfactuals|two_sector|test_the_tutorial",
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for group in [group for group, pattern in KERNELS.items() if re.search(pattern, item.nodeid)][:1]:
+            item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture
