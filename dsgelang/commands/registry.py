@@ -10,10 +10,10 @@ from dsgelang.model.editing import EDITING
 
 _MODEL_OPTIONS = (
     Option("linear", flag, lasting=False),
+    Option("differentiate_forward_vars", lambda words: tuple(words or ())),
     *treated(
         Treatment.COSMETIC,
-        """use_dll block bytecode cutoff mfs static_mfs no_static differentiate_forward_vars parallel_local_files
-        balanced_growth_test_tol""",
+        """use_dll block bytecode cutoff mfs static_mfs no_static parallel_local_files balanced_growth_test_tol""",
     ),
 )
 

@@ -44,7 +44,13 @@ class Stack:
     binding: Array  # (c, T) as guessed for occbin_constraints; the others follow the path
     complementarity: bool  # mcp tags count
     linear: bool = False
+    levelling: tuple[int, ...] = ()  # these variables keep their last value, whatever the terminal condition
     offset: Array | float = 0.0  # taken from the residuals
+
+    def closed(self, levels: Array) -> Array:
+        levels = levels.copy()
+        levels[-1, self.levelling] = levels[-2, self.levelling]
+        return levels
 
     def _constrained(self, levels: Array) -> tuple[Array, Array, Array]:
         """The rows, their derivatives and the switches."""
@@ -113,11 +119,12 @@ class Stack:
         return np.where(constraints.mcp_rows[:, None] >= 0, at_bound, found)
 
 
-def _stacked_jacobian(size: int, periods: int, index: Array, slopes: Array) -> Any:
+def _stacked_jacobian(size: int, periods: int, levelling: tuple[int, ...], index: Array, slopes: Array) -> Any:
     from scipy.sparse import csc_array
 
     inside = (index[:, 0] < size) & (index[:, 1] < 3 * size)
     rows, columns = index[inside].T[:, :, None] + size * np.arange(periods)
+    columns[:, -1] -= size * np.isin(index[inside, 1] - 2 * size, levelling)
     unknown = (columns >= size) & (columns < size * (periods + 1))
     entries = np.broadcast_to(slopes[inside], rows.shape)[unknown]
     return csc_array((entries, (rows[unknown], columns[unknown] - size)), shape=(size * periods,) * 2)
@@ -144,18 +151,19 @@ def _newton(stack: Stack, levels: Array, settings: Settings) -> Path:
 
     Small residuals alone prove nothing, since marginal utility is small wherever consumption is large.
     """
+    levels = stack.closed(levels)
     state, length, exact = stack.evaluate(levels), np.inf, True
     history, (size, periods) = [state[0].T.ravel()], state[0].shape
     for _ in range(settings.max_iterations):
         units = 1 + np.abs(levels[1:-1].ravel())
-        matrix = _stacked_jacobian(size, periods, *state[1:]) * units
+        matrix = _stacked_jacobian(size, periods, stack.levelling, *state[1:]) * units
         if length < 1e-11 or not (np.isfinite(matrix.data).all() and np.isfinite(history[-1]).all()):
             break
         weights = 1 / np.maximum(abs(matrix).sum(axis=1), 1e-100)
         step, exact = _newton_step(matrix * weights[:, None], weights * history[-1])
         length, errors = np.abs(step).max(), np.linalg.norm(weights * history[-_MEMORY:], axis=1)
         for halvings in range(1 if length < _SETTLED else _HALVINGS):
-            trial = levels + np.pad((units * step).reshape(periods, size), [(1, 1), (0, 0)]) / 2**halvings
+            trial = stack.closed(levels + np.pad((units * step).reshape(periods, size), [(1, 1), (0, 0)]) / 2**halvings)
             residuals = (tried := stack.evaluate(trial))[0].T.ravel()
             if np.linalg.norm(weights * residuals) < (errors[-1] / 2 if length < _SETTLED else errors.max()):
                 levels, state = trial, tried

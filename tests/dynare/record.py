@@ -48,6 +48,7 @@ CASES = {
     "transition": ("foresight", {"MCP": 0, "HISTORY": 0}, _FORESIGHT),
     "complementarity": ("foresight", {"MCP": 1, "HISTORY": 1}, _FORESIGHT),
     **{f"unsettled_{k}": ("unsettled", {"ENDVAL": k}, _FORESIGHT) for k in (0, 1)},
+    **{f"levelling_{k}": ("levelling", {"LISTED": k}, _FORESIGHT) for k in (0, 1)},
     **{name: ("piecewise", {"INVERT": k}, _PIECEWISE) for k, name in enumerate(("piecewise_kalman", "inversion"))},
     **{name: (name, {}, _SOLUTION) for name in ("first_order", "filtered", "banded", "second_order", "pruned")},
     **{name: (name, {}, _SOLUTION) for name in ("cubic", "trending", "commitment", "discretion")},

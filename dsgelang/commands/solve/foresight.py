@@ -15,7 +15,7 @@ from dsgelang.commands.solve.steady import PRINT_OPTIONS
 from dsgelang.commands.tables import periods, table
 from dsgelang.errors import ModelError, Problem, fault
 from dsgelang.model.expressions import PARAMETER, STEADY, Node, evaluate_on_arrays
-from dsgelang.model.model import Declared
+from dsgelang.model.model import Declared, require_kind
 from dsgelang.numerics.matrices import Array
 from dsgelang.solvers.foresight import Path, Settings, Stack, solve_path
 from dsgelang.solvers.system import Point
@@ -212,12 +212,22 @@ def _heeds_mcp(call: Call) -> bool:
     return call["lmmcp"] or (call["stack_solve_algo"], call["solve_algo"]) == _LMMCP_ALGORITHMS
 
 
+def _levelling(session: Session) -> tuple[int, ...]:
+    """differentiate_forward_vars sets the change after the last period to zero, in place of setting the level."""
+    model, listed = session.model, session.remembered.get("differentiate_forward_vars")
+    for name in listed or ():
+        require_kind(model.symbols, name, ["var"], model.location)
+    return () if listed is None else tuple(model.positions[name] for name in listed or model.forward)
+
+
 def find_path(session: Session, call: Call, guess: Array, exogenous: Array, terminal: Point, first: int = 1) -> Path:
     """Both paths run from the period before `first` to the one after the last."""
     system, slack = session.system(), np.zeros((len(session.model.constraints), len(guess) - 2), dtype=bool)
     if call["linear_approximation"] and not np.abs(system.dynamic_residuals(*terminal.at_rest())).max() < 1e-5:
         raise fault("linear_approximation needs a steady state to end in", "Put steady after initval and endval.")
-    stack = Stack(system, exogenous[1:-1], terminal, slack, _heeds_mcp(call), call["linear_approximation"])
+    stack = Stack(
+        system, exogenous[1:-1], terminal, slack, _heeds_mcp(call), call["linear_approximation"], _levelling(session)
+    )
     found = solve_path(stack, guess, Settings(call["tolf"], max(call["maxit"], 50), not call["no_homotopy"]))
     if not found.converged:
         raise _no_path(session, found, terminal, first)
