@@ -140,3 +140,12 @@ def test_latex_keeps_mathematics_and_nothing_else(write, tmp_path):
 def test_what_is_out_of_scope_is_refused_by_name(write, statement):
     name = statement.replace("(", " ").replace(";", " ").split()[0]
     assert f"does not support {name}" in str(error_of(write(AUTOREGRESSION + statement)))
+
+
+def test_a_later_variance_leaves_the_covariance_as_in_dynare(write):
+    text = """var y; varexo e u; model; y = e + u; end; shocks; var e = 1; var u = 1; corr e, u = 0.5; end;
+              shocks; var e = 4; {} end; stoch_simul(order=1);"""
+    with pytest.warns(UserWarning, match="keep their covariance"):
+        kept = dsgelang.run(write(text.format("")))[-1]
+    restated = dsgelang.run(write(text.format("corr u, e = 0.5;")))[-1]
+    assert [step.tables["moments"]["variance"].item() for step in (kept, restated)] == pytest.approx([6, 7])

@@ -73,14 +73,14 @@ def test_refusals(write, tmp_path, text, words):
 
 
 def test_starting_values_and_bounds(write):
-    text = """estimated_params; rho, beta_pdf, 0.5, 0.1; mu, 3, normal_pdf, 0, 1; stderr e, gamma_pdf, 1, 0.5; end;
+    text = """estimated_params; rho, beta_pdf, 0.5, 0.1; mu, 1.5, normal_pdf, 0, 1; stderr e, gamma_pdf, 1, 0.5; end;
         estimated_params_init(use_calibration); stderr e, 0.8; end; estimated_params_bounds; mu, -2, 2; end;"""
     table = (
         dsgelang.load(write(AUTOREGRESSION + text))
         .estimate(autoregression_data(), mode_compute=0, mh_replic=0)
         .tables["priors"]
     )
-    assert table["start"].tolist() == [0.6, 1, 0.8]
+    assert table["start"].tolist() == [0.6, 1.5, 0.8]
     assert table.loc["mu", ["lower", "upper"]].tolist() == [-2, 2]
 
 

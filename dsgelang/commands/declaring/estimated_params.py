@@ -87,10 +87,7 @@ def _amend(session: Session, fields: Sequence[str], entry: tree.EstimatedEntry) 
 
 
 def _initial_values(session: Session, call: Call) -> None:
-    calibration = session.calibration
-    if call["use_calibration"]:
-        calibration.start_from_calibration = True
-        calibration.estimated = {target: replace(e, initial=math.nan) for target, e in calibration.estimated.items()}
+    session.calibration.start_from_calibration |= call["use_calibration"]
     _each_entry(call, partial(_amend, session, ["initial"]))
 
 

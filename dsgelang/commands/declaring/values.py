@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from dsgelang.commands.calibration import News, Planned
+from dsgelang.commands.calibration import Calibration, News, Planned
 from dsgelang.commands.declaring.planned_shocks import read_planned
 from dsgelang.commands.options import Option, flag, integer
 from dsgelang.commands.session import Call, CommandSpec, Session
-from dsgelang.errors import Problems, fault
+from dsgelang.errors import Problem, Problems, fault
 from dsgelang.model.build import assignments
 from dsgelang.model.model import require_kind
 from dsgelang.syntax import tree
@@ -139,14 +139,26 @@ def _plan(
             calibration.foreseen_shocks += (each,)
 
 
+def _keep_covariances(session: Session, call: Call, earlier: Calibration, entries: list[tree.ShockEntry]) -> None:
+    """Dynare turns a correlation into a covariance at the end of its block, so a later variance does not move that."""
+    restated = {tuple(sorted(name.text for name in entry.names)) for entry in entries}
+    for pair in sorted(earlier.correlations.keys() - restated):
+        before, after = earlier.covariance(pair), session.calibration.covariance(pair)
+        if before[0, 1] != after[0, 1]:
+            session.calibration.set_pair(pair, before[0, 1], is_correlation=False)
+            cause = f"as in Dynare, {' and '.join(pair)} keep their covariance here, and not their correlation"
+            session.reporter.warn(Problem(cause, "Repeat their corr in this block.", call.statement.location))
+
+
 def _shocks(session: Session, call: Call) -> None:
     if call.options.get("surprise") and call["learnt_in"] > 1:
         raise fault("a surprise is learnt when it happens", "Remove surprise or learnt_in.")
     if call["overwrite"]:
         _forget_shocks(session, call)
-    problems = Problems()
+    problems, earlier = Problems(), session.calibration.copy()
     subject, unused = None, None
-    entries = [entry for entry in call.statement.entries if isinstance(entry, tree.ShockEntry)]
+    written = [entry for entry in call.statement.entries if isinstance(entry, tree.ShockEntry)]
+    entries = written.copy()
     while entries:
         entry = entries.pop(0)
         if entry.names and unused:
@@ -162,6 +174,7 @@ def _shocks(session: Session, call: Call) -> None:
     if unused:
         problems.add(f"nothing is said of {unused.names[0].text}", "Follow it with 'stderr 0.1;'.", unused.location)
     problems.raise_if_any()
+    _keep_covariances(session, call, earlier, written)
 
 
 _ALL_REQUIRED, _OVERWRITE, _SURPRISE, _RELATIVE = (

@@ -204,7 +204,10 @@ class SessionHost(Host):
         name, value = arguments
         if text(name) not in self._session.model.shocks:
             raise MatlabError(f"'{text(name)}' is not a shock")
-        self._session.calibration.set(("stderr", text(name)), scalar(value))
+        calibration = self._session.calibration
+        for pair in [pair for pair in calibration.correlations if text(name) in pair]:  # Dynare sets one entry alone
+            calibration.set_pair(pair, calibration.covariance(pair)[0, 1], is_correlation=False)
+        calibration.set(("stderr", text(name)), scalar(value))
         self.refresh()
 
     def _with_estimates(self, frame: Frame, arguments: Sequence[Value], wanted: int) -> Partial:
