@@ -176,3 +176,9 @@ def test_a_skipped_loop_around_a_command_that_changes_nothing_is_no_obstacle(wri
 def test_a_long_series_is_filled_element_by_element(write):
     loop = "x = zeros(1, 20000);\nfor t = 2:20000\nx(t) = x(t-1) + 1;\nend\nmu = x(20000);\nsteady;"
     assert means(dsgelang.run(write(AUTOREGRESSION + loop))) == pytest.approx([19999])
+
+
+def test_set_param_value_moves_the_matlab_variable_too(write):
+    assert means(dsgelang.run(write(AUTOREGRESSION + "set_param_value('mu', 3);\nz = 2*mu;\nmu = z;\nsteady;"))) == [
+        pytest.approx(6)
+    ]

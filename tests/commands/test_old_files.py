@@ -149,3 +149,16 @@ def test_a_later_variance_leaves_the_covariance_as_in_dynare(write):
         kept = dsgelang.run(write(text.format("")))[-1]
     restated = dsgelang.run(write(text.format("corr u, e = 0.5;")))[-1]
     assert [step.tables["moments"]["variance"].item() for step in (kept, restated)] == pytest.approx([6, 7])
+
+
+@pytest.mark.parametrize(("command", "mean"), [("shock_decomposition", 2), ("calib_smoother", 3)])
+def test_which_parameter_set_stays_in_force_is_as_in_dynare(write, tmp_path, command, mean):
+    autoregression_data().to_csv(tmp_path / "data.csv", index=False)
+    text = f"""estimated_params; mu, 2, normal_pdf, 3, 1; end;
+               estimation(datafile='data.csv', mode_compute=0, mh_replic=0);
+               {command}(parameter_set=prior_mean); shock_decomposition; steady;"""
+    with pytest.warns(UserWarning, match="means are far"):
+        *_, decomposed, steady = dsgelang.run(write(AUTOREGRESSION + text)).steps
+    parts = decomposed.tables["shock_decomposition"][["e", "initial_values"]].sum(axis=1)
+    assert parts.to_numpy() == pytest.approx(autoregression_data()["y"] - 3)
+    assert steady.tables["steady_state"]["value"].item() == pytest.approx(mean)

@@ -8,7 +8,12 @@ import pandas as pd
 from dsgelang.analysis.decompositions import by_data, by_surprise, through_shocks
 from dsgelang.commands.declaring.shock_blocks import GROUP_OPTION, OBSERVABLE_GROUP_OPTION, groups_of
 from dsgelang.commands.filtering.likelihood import Fit, check_likelihood, refuse_singularity, state_space_at
-from dsgelang.commands.filtering.smoothing import EXPLAINING_OPTIONS, fit_to_explain, require_linear
+from dsgelang.commands.filtering.smoothing import (
+    DECOMPOSING_OPTIONS,
+    at_borrowed_values,
+    fit_to_explain,
+    require_linear,
+)
 from dsgelang.commands.options import Option, choice, integer, names, row_or_date
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.tables import table
@@ -20,9 +25,9 @@ from dsgelang.numerics.matrices import Array
 
 FORECAST_OPTION = Option("forecast", integer(0, 10_000), 0, lasting=False)
 _BASIS = Option("basis", choice("forecast_errors", "levels"), "forecast_errors", lasting=False)
-_OPTIONS = (*EXPLAINING_OPTIONS, OBSERVABLE_GROUP_OPTION, FORECAST_OPTION, _BASIS)
+_OPTIONS = (*DECOMPOSING_OPTIONS, OBSERVABLE_GROUP_OPTION, FORECAST_OPTION, _BASIS)
 _WEIGHT_OPTIONS = (
-    *EXPLAINING_OPTIONS,
+    *DECOMPOSING_OPTIONS,
     GROUP_OPTION,
     _BASIS,
     Option("date", row_or_date, lasting=False),
@@ -189,9 +194,22 @@ def _check_weights(session: Session, call: Call) -> None:
 
 _LISTED = ("var", "varexo")
 COMMANDS = (
-    CommandSpec("data_decomposition", _decompose, _OPTIONS, computes=True, check=check_groups, lists=_LISTED),
     CommandSpec(
-        "double_decomposition", _decompose, (*_OPTIONS, GROUP_OPTION), computes=True, check=check_groups, lists=_LISTED
+        "data_decomposition", at_borrowed_values(_decompose), _OPTIONS, computes=True, check=check_groups, lists=_LISTED
     ),
-    CommandSpec("observation_weights", _observation_weights, _WEIGHT_OPTIONS, computes=True, check=_check_weights),
+    CommandSpec(
+        "double_decomposition",
+        at_borrowed_values(_decompose),
+        (*_OPTIONS, GROUP_OPTION),
+        computes=True,
+        check=check_groups,
+        lists=_LISTED,
+    ),
+    CommandSpec(
+        "observation_weights",
+        at_borrowed_values(_observation_weights),
+        _WEIGHT_OPTIONS,
+        computes=True,
+        check=_check_weights,
+    ),
 )

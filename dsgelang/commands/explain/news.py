@@ -9,7 +9,7 @@ from dsgelang.analysis.decompositions import revision, through_shocks
 from dsgelang.commands.declaring.shock_blocks import GROUP_OPTION, OBSERVABLE_GROUP_OPTION, groups_of
 from dsgelang.commands.explain.decompositions import check_groups, linear_fit, linear_smoother, outcome_positions
 from dsgelang.commands.filtering.likelihood import Fit, load_sample, refuse_singularity
-from dsgelang.commands.filtering.smoothing import EXPLAINING_OPTIONS, in_levels
+from dsgelang.commands.filtering.smoothing import DECOMPOSING_OPTIONS, at_borrowed_values, in_levels
 from dsgelang.commands.options import Option, integer, row_or_date, text
 from dsgelang.commands.session import Call, CommandSpec, Session
 from dsgelang.commands.tables import table
@@ -19,7 +19,7 @@ from dsgelang.filters.kalman import smooth
 from dsgelang.numerics.matrices import Array
 
 _OPTIONS = (
-    *EXPLAINING_OPTIONS,
+    *DECOMPOSING_OPTIONS,
     GROUP_OPTION,
     OBSERVABLE_GROUP_OPTION,
     Option("earlier_datafile", text, lasting=False),
@@ -123,6 +123,11 @@ def _check(session: Session, call: Call) -> None:
 
 COMMANDS = (
     CommandSpec(
-        "news_decomposition", _news_decomposition, _OPTIONS, computes=True, check=_check, lists=("var", "varexo")
+        "news_decomposition",
+        at_borrowed_values(_news_decomposition),
+        _OPTIONS,
+        computes=True,
+        check=_check,
+        lists=("var", "varexo"),
     ),
 )

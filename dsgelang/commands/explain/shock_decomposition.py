@@ -10,7 +10,8 @@ from dsgelang.commands.declaring.shock_blocks import GROUP_OPTION, groups_of
 from dsgelang.commands.explain.decompositions import FORECAST_OPTION, check_groups
 from dsgelang.commands.filtering.likelihood import smooth_at
 from dsgelang.commands.filtering.smoothing import (
-    EXPLAINING_OPTIONS,
+    DECOMPOSING_OPTIONS,
+    at_borrowed_values,
     fit_to_explain,
     in_levels,
     positions_of,
@@ -116,7 +117,7 @@ def _plot_shock_decomposition(session: Session, call: Call) -> None:
 
 
 _OPTIONS = (
-    *EXPLAINING_OPTIONS,
+    *DECOMPOSING_OPTIONS,
     GROUP_OPTION,
     FORECAST_OPTION,
     Option("init_state", flag, False),
@@ -137,6 +138,8 @@ _PLOT_OPTIONS = (
     *treated(Treatment.REFUSED, "with_epilogue init2shocks"),
 )
 COMMANDS = (
-    CommandSpec("shock_decomposition", _shock_decomposition, _OPTIONS, computes=True, check=check_groups),
+    CommandSpec(
+        "shock_decomposition", at_borrowed_values(_shock_decomposition), _OPTIONS, computes=True, check=check_groups
+    ),
     CommandSpec("plot_shock_decomposition", _plot_shock_decomposition, _PLOT_OPTIONS, computes=True),
 )

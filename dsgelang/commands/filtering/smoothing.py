@@ -1,6 +1,7 @@
 """The tables that follow from the smoother, and the commands that give only those."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from dsgelang.commands.filtering.likelihood import (
 )
 from dsgelang.commands.filtering.swarm_health import add_swarm_tables
 from dsgelang.commands.options import Option, Treatment, choice, flag, horizons, treated
-from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.session import Call, CommandSpec, Handler, Session
 from dsgelang.commands.solve import solving
 from dsgelang.commands.solve.steady import GRAPH_OPTIONS, PRINT_OPTIONS
 from dsgelang.commands.tables import table
@@ -204,11 +205,22 @@ def _calib_smoother(session: Session, call: Call) -> None:
     session.add_values(log_likelihood=log_likelihood_of(fit, add_smoothed_tables(session, call, fit)[1]))
 
 
-EXPLAINING_OPTIONS = (
-    *LIKELIHOOD_OPTIONS,
-    *PRINT_OPTIONS,
-    _PARAMETER_SET,
-    *GRAPH_OPTIONS,
+def at_borrowed_values(handler: Handler) -> Handler:
+    """As in Dynare, the parameter_set of a decomposition holds for later decompositions, and for no other command."""
+
+    def run(session: Session, call: Call) -> None:
+        before = session.calibration.copy()
+        try:
+            handler(session, call)
+        finally:
+            session.calibration = before
+
+    return run
+
+
+EXPLAINING_OPTIONS, DECOMPOSING_OPTIONS = (
+    (*LIKELIHOOD_OPTIONS, *PRINT_OPTIONS, replace(_PARAMETER_SET, lasting=lasting), *GRAPH_OPTIONS)
+    for lasting in (False, True)
 )
 COMMANDS = (
     CommandSpec(

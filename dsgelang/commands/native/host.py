@@ -60,6 +60,12 @@ def _shaped(value: Value, *shape: int) -> Array:
     return found.reshape(shape)
 
 
+def _set_parameter_and_variable(frame: Frame, arguments: Sequence[Value], wanted: int) -> None:
+    """As in Dynare, the MATLAB variable of that name follows."""
+    set_param_value(frame, arguments, wanted)
+    frame.interpreter.base.set(text(arguments[0]).strip(), arguments[1])
+
+
 class SessionHost(Host):
     structures = ("M_", "oo_", "options_", "estim_params_")
 
@@ -73,7 +79,7 @@ class SessionHost(Host):
         self.has_read_results = False
         self.functions = READERS | {
             "get_param_by_name": get_param_by_name,
-            "set_param_value": set_param_value,
+            "set_param_value": _set_parameter_and_variable,
             "set_shock_stderr_value": self._set_deviation,
             "set_all_parameters": self._with_estimates,
             "set_dynare_seed": self._seed,
