@@ -162,3 +162,10 @@ def test_which_parameter_set_stays_in_force_is_as_in_dynare(write, tmp_path, com
     parts = decomposed.tables["shock_decomposition"][["e", "initial_values"]].sum(axis=1)
     assert parts.to_numpy() == pytest.approx(autoregression_data()["y"] - 3)
     assert steady.tables["steady_state"]["value"].item() == pytest.approx(mean)
+
+
+def test_an_estimation_leaves_its_steady_state(write, tmp_path):
+    autoregression_data().to_csv(tmp_path / "data.csv", index=False)
+    text = """steady; estimated_params; mu, 1.2; end; estimation(datafile='data.csv', mode_compute=0);
+              mu = 2*y; steady;"""
+    assert dsgelang.run(write(AUTOREGRESSION + text))[-1].tables["steady_state"]["value"].item() == pytest.approx(2.4)

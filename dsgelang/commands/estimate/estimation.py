@@ -1,6 +1,6 @@
 """estimation: evaluate at the start, find the mode, sample, and smooth at the estimate."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -32,9 +32,10 @@ from dsgelang.commands.memory import require_memory
 from dsgelang.commands.native.steady_states import SteadyStateFile
 from dsgelang.commands.options import Option, Treatment, pairs, text, treated
 from dsgelang.commands.session import Call, CommandSpec, Session
+from dsgelang.commands.solve import solving
 from dsgelang.commands.solve.steady import PRINT_OPTIONS
 from dsgelang.commands.solve.stoch_simul import RESPONSE_OPTIONS, check_response_options
-from dsgelang.errors import fault, unsupported
+from dsgelang.errors import ModelError, fault, unsupported
 from dsgelang.filters.state_space import Smoothed
 from dsgelang.inference.curvature import Covariance
 from dsgelang.inference.posterior import Posterior
@@ -253,6 +254,16 @@ def _check(session: Session, call: Call) -> None:
         _check_sampling(session, call)
 
 
+def _put_in_force(session: Session, fit: Fit) -> None:
+    """The estimate and its steady state, which later statements may read."""
+    calibration = session.calibration
+    for target, value in zip(fit.targets, fit.values, strict=True):
+        calibration.set(target, value)
+    guess = fit.problem.reference._replace(parameters=calibration.point().parameters)
+    with suppress(ModelError):  # the smoother says why
+        calibration.keep(session.model.variables, solving.steady_state(session, guess).variables)
+
+
 def _estimation(session: Session, call: Call) -> None:
     session.remembered["order"] = call["order"] or 1  # for forecast and girf
     unknowns, fit = start_estimation(session, call)
@@ -289,8 +300,7 @@ def _estimation(session: Session, call: Call) -> None:
             )
             draws = _search_and_sample(estimation, samples)
     session.fit, fit.draws = fit, draws
-    for target, value in zip(fit.targets, fit.values, strict=True):
-        session.calibration.set(target, value)
+    _put_in_force(session, fit)
     smoothed = add_smoothed_tables(session, call, fit)[1]
     _warn_of_outliers(session, fit, smoothed)
     if only_evaluates:
