@@ -143,3 +143,29 @@ def test_error_stops_a_script_at_its_line(run):
     with pytest.raises(ModelError, match="wrong size") as caught:
         run("a = 1;\nif a < 2\n  error('wrong %s', 'size');\nend")
     assert caught.value.problems[0].location.line == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        (
+            "x = [gaminv(0.3, 2, 3), gampdf(1, 2, 3), betainv(0.4, 2, 3), chi2cdf(2, 3), tinv(0.9, 5)]",
+            [3.29204763, 0.0796145901, 0.329166503, 0.427593296, 1.47588405],
+        ),
+        (
+            "x = [gammainc(1, 3), betainc(0.3, 2, 5), hypot(3, 4), nthroot(-27, 3)]",
+            [0.0803013971, 0.579825, 5, -3],
+        ),
+        (
+            "x = [interp1([4 1 2], [5 1 4], [3 9]), trapz([1 2 4], [1 3 2]), trapz([1 3]), conv([1 2], [1 3])]",
+            [4.5, np.nan, 7, 2, 1, 5, 6],
+        ),
+        (
+            "x = [quantile([1 2 3 10], 0.3), prctile([1 2 3 10], 80), polyfit([1 2 3], [1 2 2], 1)]",
+            [1.7, 7.9, 0.5, 0.666666667],
+        ),
+        ("x = [integral(@(w) w .* lognpdf(w, 0, 0.5), 0, 1.2), quad(@(w) exp(-w), 0, Inf)]", [0.505571015, 1]),
+    ],
+)
+def test_distributions_and_quadrature_give_octaves_numbers(run, text, values):
+    np.testing.assert_allclose(run(text)["x"], [values], rtol=1e-7)

@@ -185,6 +185,15 @@ def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *arguments: function(*map(numeric, arguments))
 
 
+def _law(family: str, method: str) -> Callable[..., Array]:
+    def law(x: Array, *parameters: Array) -> Array:
+        if len(parameters) != _PARAMETER_COUNTS.get(family, len(parameters)):  # SciPy would take more for a location
+            raise MatlabError("the distribution has the wrong number of parameters")
+        return getattr(getattr(import_module("scipy.stats"), family), method)(x, *parameters)
+
+    return law
+
+
 _AS_IN_NUMPY = "sign sin cos tan atan sinh cosh tanh asinh floor ceil isnan isinf isfinite real imag conj angle expm1"
 _BEYOND_THE_REALS = {"log10": np.emath.log10, "log2": np.emath.log2, "asin": np.emath.arcsin, "acos": np.emath.arccos}
 _OPERATORS = {
@@ -196,6 +205,16 @@ _OPERATORS = {
     "mtimes": "*",
     "and": "&",
     "or": "|",
+}
+_PARAMETER_COUNTS = {"beta": 2, "chi2": 1, "t": 1}
+_VIEWS = {"pdf": "pdf", "cdf": "cdf", "inv": "ppf"}
+_OF_SEVERAL: dict[str, Callable[..., Array]] = {
+    **{name + view: _law(name, method) for name in _PARAMETER_COUNTS for view, method in _VIEWS.items()},
+    **{f"gam{view}": lambda x, a, b=1.0, m=method: _law("gamma", m)(x, a, 0, b) for view, method in _VIEWS.items()},
+    "gammainc": lambda x, a: _scipy("special.gammainc")(a, x),
+    "betainc": lambda x, a, b: _scipy("special.betainc")(a, b, x),
+    "hypot": lambda a, b: np.hypot(a, b),
+    "nthroot": lambda x, n: np.where((x < 0) & (n % 2 == 1), -(np.abs(x) ** (1 / n)), x ** (1 / n)),
 }
 _LINEAR_ALGEBRA: dict[str, Any] = {
     **{
@@ -212,6 +231,7 @@ PLAIN: dict[str, Callable[..., Value]] = {
     **{name: _unary(name, function) for name, function in _BEYOND_THE_REALS.items()},
     **{name: _unary(name, _scipy(f"special.{name}")) for name in ("erfinv", "erfcinv", "gamma", "gammaln")},
     **{name: _unary(name, _scipy(f"special.{name}"), getattr(math, name)) for name in ("erf", "erfc")},
+    **{name: elementwise(name, function) for name, function in _OF_SEVERAL.items()},
     "exp": _unary("exp", np.exp, math.exp),
     "log": _unary("log", np.emath.log, math.log),
     "sqrt": _unary("sqrt", np.emath.sqrt, math.sqrt),

@@ -1,0 +1,66 @@
+"""Interpolation, quadrature, polynomials and quantiles."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dsgelang.matlab.frames import Frame, Special
+from dsgelang.matlab.functions.containers import callable_from
+from dsgelang.matlab.values import Unrunnable, Value, checked_shape, numeric, scalar, whole
+from dsgelang.numerics.matrices import Array
+
+
+def _vector(value: Value) -> Array:
+    if (found := numeric(value)).size != max(found.shape) or np.iscomplexobj(found):
+        raise Unrunnable("here only a real vector is supported")
+    return found.ravel()
+
+
+def _interpolated(x: Value, y: Value, points: Value, method: Value = "linear") -> Array:
+    if not (isinstance(method, str) and method == "linear"):
+        raise Unrunnable("only linear interpolation is supported")
+    order = np.argsort(_vector(x))
+    return np.interp(numeric(points), _vector(x)[order], _vector(y)[order], np.nan, np.nan)
+
+
+def _convolution(a: Value, b: Value) -> Array:
+    checked_shape(len(_vector(a)), len(_vector(b)))
+    product = np.convolve(_vector(a), _vector(b))
+    return product[:, None] if len(numeric(max(b, a, key=lambda each: numeric(each).size))) > 1 else product[None]
+
+
+def _fitted_polynomial(x: Value, y: Value, degree: Value) -> Array:
+    checked_shape(len(_vector(x)), whole(degree) + 1, whole(degree) + 1)
+    return np.polyfit(_vector(x), _vector(y), whole(degree))[None]
+
+
+def _quantiles(x: Value, shares: Array) -> Array:
+    return np.nanquantile(_vector(x), shares, method="hazen")
+
+
+def _integral(frame: Frame, arguments: Sequence[Value], wanted: int) -> float:
+    """To machine precision, whatever tolerances follow the limits."""
+    from scipy.integrate import quad
+
+    function, (lower, upper) = callable_from(frame, arguments[0]), map(scalar, arguments[1:3])
+    value, error, *_ = quad(
+        lambda x: scalar(function([x], 1)[0]), lower, upper, epsabs=0, epsrel=1e-13, limit=200, full_output=True
+    )
+    if len(arguments) > 4 and not isinstance(arguments[3], str):
+        raise Unrunnable("arguments after the tolerance are not supported")
+    if not error <= 1e-8 * (1 + abs(value)):
+        raise Unrunnable("the integral does not converge")
+    return value
+
+
+PLAIN: dict[str, Callable[..., Value]] = {
+    "interp1": _interpolated,
+    "trapz": lambda first, y=None: (
+        np.trapezoid(_vector(first)) if y is None else np.trapezoid(_vector(y), _vector(first))
+    ),
+    "conv": _convolution,
+    "polyfit": _fitted_polynomial,
+    "quantile": lambda x, shares: _quantiles(x, numeric(shares)),
+    "prctile": lambda x, percents: _quantiles(x, numeric(percents) / 100),
+}
+SPECIAL: dict[str, Special] = dict.fromkeys(("integral", "quad", "quadgk", "quadl"), _integral)
