@@ -8,7 +8,6 @@ Both work on a copy of the model's folder, on one thread, and draw nothing. Each
 import compileall
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -57,4 +56,5 @@ if __name__ == "__main__":
             Path(name).name, *(f"{label} {seconds:.2f} s, {peak:.0f} MB;" for label, (seconds, peak) in found.items())
         )
     for label in ("cold", "cached"):
-        print(f"{label}: median ratio {statistics.median(r['Dynare'][0] / r[label][0] for r in runs.values()):.2f}")
+        ratios = np.array([found["Dynare"][0] / found[label][0] for found in runs.values()])
+        print(f"{label}: median ratio {np.nanmedian(ratios):.2f}, of {np.isfinite(ratios).sum()} files that both run")
