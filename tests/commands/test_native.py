@@ -182,3 +182,12 @@ def test_set_param_value_moves_the_matlab_variable_too(write):
     assert means(dsgelang.run(write(AUTOREGRESSION + "set_param_value('mu', 3);\nz = 2*mu;\nmu = z;\nsteady;"))) == [
         pytest.approx(6)
     ]
+
+
+def test_the_occbin_paths_can_be_read(write):
+    text = """var y; varexo e; parameters mu; mu = 0; model; y = max(-1, mu + e); end;
+              shocks(surprise); var e; periods 1; values -3; end; occbin_setup; occbin_solver(simul_periods=2);
+              z = oo_.occbin.simul.piecewise(1) - oo_.occbin.simul.linear(1);
+              mu = z;
+              steady;"""
+    assert means(dsgelang.run(write(text))) == pytest.approx([2])

@@ -14,6 +14,7 @@ def expand(path, defines=None, folders=(), echo=print):
         ("1 + 2*3^2", "19"),
         ("-2^2", "-4"),
         ("7/2", "3.5"),
+        ("1e300 < inf && nan != nan", "true"),
         ('"a" + "b"', "ab"),
         ('"macro"[2:3]', "ac"),
         ("1:2:6", "[1, 3, 5]"),
