@@ -82,6 +82,12 @@ def test_mshocks_relative_to_initval(write):
     ("text", "words"),
     [
         (NEWS + "simul(periods=6);", "nothing is learnt after period 1"),
+        (NEWS + "perfect_foresight_with_expectation_errors_setup(periods=6); perfect_foresight_solver;", "ignore the"),
+        (
+            RUN.format("periods=6", "")
+            + "perfect_foresight_setup(periods=3); perfect_foresight_with_expectation_errors_solver;",
+            "no expectations have been set up",
+        ),
         ("endval; d *= 2; end;", "changes what was expected earlier"),
         ("shocks; var d; periods 1; add 1; end;", "changes what was expected earlier"),
         ("shocks(learnt_in=3); var d; periods 2; values 1; end;", "cannot be learnt in period 3"),

@@ -151,6 +151,7 @@ def set_up_paths(session: Session, count: int, to_steady_state: bool, datafile: 
     if not count:
         raise fault("the simulation has no length", "Add the option periods=200, or as many as the transition takes.")
     require_memory(150 * count * len(session.model.all_variables), f"{count:,} periods")
+    session.expectations = {}
     session.foresight, session.obstacle = True, session.obstacle or session.lost_paths
     if session.is_dry or session.obstacle:
         return
@@ -253,6 +254,9 @@ def record_path(session: Session, call: Call, found: Path, exogenous: Array, ter
 
 
 def _solve(session: Session, call: Call) -> None:
+    if session.expectations:
+        remedy = "Use perfect_foresight_with_expectation_errors_solver, or perfect_foresight_setup."
+        raise fault("this solver would ignore the expectations that were set up", remedy)
     guess, exogenous, terminal = starting_paths(session, call)
     record_path(session, call, find_path(session, call, guess, exogenous, terminal), exogenous, terminal)
 
