@@ -104,7 +104,7 @@ def test_a_disk_that_keeps_filling_loses_nothing(estimation, tmp_path, fill_disk
     model, output, failures = estimation(options), tmp_path / "out", 0
     expected = draws_of(model)[0]
     while True:
-        fill_disk_after(3 * 2**failures)
+        fill_disk_after(int(3 * 1.6**failures))
         try:
             found = draws_of(model, output=output, resume=True)[0]
             break
@@ -112,7 +112,7 @@ def test_a_disk_that_keeps_filling_loses_nothing(estimation, tmp_path, fill_disk
             assert "No space left" in str(error)
             assert "--resume" in str(error)
             failures += 1
-    assert failures >= 2
+    assert failures > 2
     assert np.array_equal(found, expected)
 
 

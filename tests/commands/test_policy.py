@@ -56,6 +56,19 @@ def test_a_bound_under_commitment_solves_the_programme_for_a_loss_or_a_utility(w
     assert (best.x.min(), abs(welfare.values["conditional_welfare"])) == pytest.approx((-0.8, 2 * best.cost))
 
 
+def test_two_bounds_on_one_of_the_planners_variables(write):
+    text = f"""{LOSS} ramsey_model(planner_discount=beta);
+        ramsey_constraints; x > -0.5; x < 0.3; end; shocks; var e; periods 1 8; values 1 -1; end;
+        perfect_foresight_setup(periods=60); perfect_foresight_solver(lmmcp);"""
+    t = np.arange(60)
+    ahead, roots = np.triu(BETA ** (t - t[:, None])), np.tile(BETA ** (t / 2), 2)
+    pushes = RHO**t - (t >= 7) * RHO ** (t - 7.0)
+    slopes, shift = np.vstack([KAPPA * ahead, WEIGHT**0.5 * np.eye(60)]), np.append(ahead @ pushes, 0 * t)
+    best = optimize.lsq_linear(roots[:, None] * slopes, -roots * shift, (-0.5, 0.3), method="bvls").x
+    assert_allclose(dsgelang.run(write(TEXTBOOK + text))[-1].tables["path"]["x"], best, atol=1e-6)
+    assert (best.min(), best.max()) == pytest.approx((-0.5, 0.3))
+
+
 def test_the_planners_steady_state_follows_each_draw(write):
     """The block sets a parameter, so the search for the instrument runs at each draw."""
     text = """var c n; varexo e; parameters a cost; a = 2;
