@@ -138,7 +138,7 @@ def _newton_step(matrix: Any, residuals: Array) -> tuple[Array, bool]:
     def solved(left: Any, right: Array) -> Array:
         left = left.tocsc()
         left.eliminate_zeros()
-        return splu(left, permc_spec="NATURAL").solve(right)  # no other order fills in as little as that of time
+        return splu(left, permc_spec="NATURAL").solve(right)  # in the order of time the matrix is banded already
 
     with suppress(RuntimeError):
         if np.abs(step := solved(matrix, -residuals)).max() < 1e10:

@@ -172,7 +172,7 @@ def require_linear(fit: Fit, what: str, remedy: str) -> None:
 
 
 def _fit_at_parameter_set(session: Session, call: Call, default_order: int, targets: Sequence[Target] = ()) -> Fit:
-    """As in Dynare, the chosen values stay in force for later commands."""
+    """The chosen values stay in force for later commands, except under `at_borrowed_values`."""
     wanted, earlier = call["parameter_set"], session.fit
     if wanted not in (None, "calibration"):
         if earlier is None or wanted not in earlier.estimates:

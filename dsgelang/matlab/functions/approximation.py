@@ -39,15 +39,15 @@ def _quantiles(x: Value, shares: Array) -> Array:
 
 
 def _integral(frame: Frame, arguments: Sequence[Value], wanted: int) -> float:
-    """To machine precision, whatever tolerances follow the limits."""
+    """As precisely as it can, whatever tolerances follow the limits."""
     from scipy.integrate import quad
 
+    if len(arguments) > 4 and not isinstance(arguments[3], str):
+        raise Unrunnable("arguments after the tolerance are not supported")
     function, (lower, upper) = callable_from(frame, arguments[0]), map(scalar, arguments[1:3])
     value, error, *_ = quad(
         lambda x: scalar(function([x], 1)[0]), lower, upper, epsabs=0, epsrel=1e-13, limit=200, full_output=True
     )
-    if len(arguments) > 4 and not isinstance(arguments[3], str):
-        raise Unrunnable("arguments after the tolerance are not supported")
     if not error <= 1e-8 * (1 + abs(value)):
         raise Unrunnable("the integral does not converge")
     return value
